@@ -140,7 +140,7 @@ impl Source {
         self.note(found.warnings);
         let objects = found.objects.into_iter().map(|row| Object {
             global_id: row.global_id,
-            class: row.class,
+            class: row.ifc_class,
             name: row.name,
             owner: row.owner,
         });

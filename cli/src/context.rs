@@ -1,6 +1,7 @@
-//! The options that every command takes.
+//! The options that every command takes, and values that several take.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use ifcfed_client::{Error, PartyClient, Profile, Result};
 use ifcfed_party_server::Limits;
@@ -47,6 +48,19 @@ impl Context {
         let mut limits = Limits::default();
         self.limit.iter().try_for_each(|(name, value)| limits.set(name, *value)).map(|()| limits)
     }
+}
+
+/// A flag's length of time: seconds, or a number with a unit, such as `8h`.
+pub fn duration(text: &str) -> Result<Duration> {
+    match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).map_err(Error::bad_input),
+        Err(_) => humantime::parse_duration(text).map_err(Error::bad_input),
+    }
+}
+
+/// A [`duration`] for which something is valid.
+pub fn lifetime(text: &str) -> Result<Duration> {
+    Some(duration(text)?).filter(|time| !time.is_zero()).ok_or(Error::bad_input("it cannot be 0"))
 }
 
 fn limit(text: &str) -> Result<(String, u64)> {

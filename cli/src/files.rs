@@ -177,18 +177,10 @@ impl Target {
         let path = Path::new(text);
         let has_ifc_extension =
             path.extension().is_some_and(|e| e.to_string_lossy().to_lowercase().starts_with("ifc"));
+        let may_be_model = !text.contains('/') && (!has_ifc_extension || text.contains('@'));
         match path.metadata() {
             Ok(found) if !found.is_dir() => Ok(Target::File(path.into())),
-            _ if context.has_profile() && !text.contains('/') && !has_ifc_extension => {
-                Ok(Target::Model(model_at(text)))
-            }
-            _ if context.has_profile()
-                && has_ifc_extension
-                && !text.contains('/')
-                && text.contains('@') =>
-            {
-                Ok(Target::Model(model_at(text)))
-            }
+            _ if context.has_profile() && may_be_model => Ok(Target::Model(model_at(text))),
             Ok(_) => Err(Error::bad_input(format!("{text} is a folder"))),
             Err(cause) => Err(Error::file("read", path, &cause).with_hint(
                 "for a model on a server, pass --profile and write MODEL or MODEL@REVISION",

@@ -1,5 +1,7 @@
 //! A `VIEW` of the command line, and the project's named views.
 
+use std::path::Path;
+
 use clap::{Args, Subcommand};
 use ifcfed_client::{Error, ErrorKind, PartyClient, ProfileKind, Result};
 use ifcfed_mvd::{View, ViewSource};
@@ -31,6 +33,14 @@ impl Exchange {
         };
         let source = ViewSource::from_argument(argument, &context.limits()?.views, &mut look_up);
         Ok(source.map_err(|failure| failure.0)?.with_exchange(self.exchange.clone()))
+    }
+
+    /// The same for a `--spec`, whose file needs no `@`.
+    pub fn specification(&self, spec: &str, context: &Context) -> Result<ViewSource> {
+        let is_name =
+            context.has_profile() && !spec.contains(['.', '/']) && !Path::new(spec).exists();
+        let mark = if is_name || spec.starts_with('@') { "" } else { "@" };
+        self.source(&format!("{mark}{spec}"), context)
     }
 
     /// The view for a server to evaluate.
@@ -80,7 +90,7 @@ pub enum Command {
         name: String,
         /// Approve it only if this is still the proposed version
         #[arg(long, value_name = "NUMBER")]
-        proposal: Option<u64>,
+        if_version: Option<u64>,
     },
     /// List the approved and the proposed views
     List,
@@ -106,8 +116,8 @@ impl Command {
                     false => views::propose(&profile.controller()?, &name, view.source()).await?,
                 }
             }
-            Command::Approve { name, proposal } => {
-                profile.controller()?.approve_view(&name, proposal.unwrap_or(0)).await?
+            Command::Approve { name, if_version } => {
+                profile.controller()?.approve_view(&name, if_version.unwrap_or(0)).await?
             }
             Command::List if is_party => return list(&context.party()?.views().await?, context),
             Command::List => return list(&profile.controller()?.views().await?, context),

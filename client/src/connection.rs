@@ -16,9 +16,9 @@ use tonic::{
     transport::Endpoint,
 };
 
-use crate::{Error, Result, chunks, names, tls};
+use crate::{Error, Result, names, pieces, tls};
 
-/// The largest message that ifcfed's clients and servers decode. Bulk data goes in smaller chunks.
+/// The largest message that ifcfed's clients and servers decode. Bulk data goes in smaller pieces.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -28,7 +28,7 @@ pub(crate) const STREAM_WINDOW: u32 = 8 << 20;
 pub(crate) const CONNECTION_WINDOW: u32 = 32 << 20;
 pub(crate) const FRAME_BYTES: u32 = 256 << 10;
 
-/// What the generated clients take: `PartyClient::new(connection.channel())`.
+/// What the generated clients take: `ModelsClient::new(connection.channel())`.
 pub type Channel = InterceptedService<tonic::transport::Channel, Bearer>;
 
 /// Adds the user's token to each request.
@@ -108,7 +108,7 @@ impl Connection {
     pub async fn look_up(&self, global_ids: Vec<String>) -> Result<Vec<IndexEntry>> {
         let mut node = NodeClient::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let mut entries = Vec::new();
-        for global_ids in chunks::of_ids(global_ids) {
+        for global_ids in pieces::of_ids(global_ids) {
             let reply = node.look_up(LookUpRequest { global_ids }).await;
             entries.extend(reply.map_err(|status| self.error(status))?.into_inner().entries);
         }

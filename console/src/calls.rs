@@ -33,7 +33,7 @@ const OFFERED: &[(&str, &[&str])] = &[
     ("ProjectViews", &["ListViews"]),
     ("History", &["Log", "Publish"]),
     ("Editing", &["Diff", "ListLocks", "ReleaseLock"]),
-    ("Proposals", &["ListProposals", "ShowProposal", "AcceptProposal", "RejectProposal"]),
+    ("Proposals", &["ListProposals", "GetProposal", "AcceptProposal", "RejectProposal"]),
     ("Transfers", &["ListTransfers", "AcceptTransfer", "DeclineTransfer", "CancelTransfer"]),
     ("Controller", &["GetRoster", "SummarizeIndex", "Invite", "ListInvitations", "ListOffers"]),
     ("Controller", &["ListProjectViews", "GetProjectView", "ApproveProjectView", "ReadAudit"]),

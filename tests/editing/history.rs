@@ -85,14 +85,14 @@ fn a_draft_reaches_other_parties_and_their_watches_only_once_it_is_published() {
     let (seen, cursor) = events(&project.read("events"));
     assert_eq!(seen, ["changed Secret", "removed ?"]);
     architect.ok("diff house@meeting house@1");
-    let own = events(&architect.ok("watch IfcWall --from 0 --once --json")).0;
+    let own = events(&architect.ok("watch IfcWall --cursor 0 --once --json")).0;
     assert_eq!(own, ["added A", "added B", "added C", "changed Secret", "removed C"]);
 
     contractor.stop();
     assert_eq!(watch.wait().unwrap().code(), Some(4));
     contractor.start();
     let since = |cursor: &str| {
-        events(&contractor.ok(&format!("watch IfcWall --from {cursor} --once --json")))
+        events(&contractor.ok(&format!("watch IfcWall --cursor {cursor} --once --json")))
     };
     assert_eq!(since(&cursor).0, [""; 0]);
     architect.ok("revert house@1");

@@ -278,7 +278,7 @@ impl<'h> Workload<'h> {
             stamp_of(named(&rows, &wall_name(party))[0]),
         );
         let rules = user.json("share list");
-        let audience = match rules.as_array().unwrap().iter().find(|rule| rule["rule"] == "walls") {
+        let audience = match rules.as_array().unwrap().iter().find(|rule| rule["name"] == "walls") {
             None => Audience::Nobody,
             Some(rule) if rule["with"][0].is_null() => Audience::All,
             Some(_) => Audience::Next,

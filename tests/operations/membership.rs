@@ -26,7 +26,7 @@ fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
     let id = architect.ok("leave --to contractor");
     contractor.ok(&format!("transfer accept {id}"));
     eventually("the architect has left", || {
-        project.controller.json("party list")[0]["removed"] == true
+        project.controller.json("party list")[0]["state"] == "removed"
     });
     assert_eq!(architect.names("IfcBeam --local"), ["Beam"]);
     architect.exits(3, "sync");
@@ -47,7 +47,7 @@ fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
     project.controller.ok("verify");
     client.ok("verify");
 
-    let rule = engineer.json("share list")[0]["rule"].clone();
+    let rule = engineer.json("share list")[0]["name"].clone();
     engineer.ok(&format!("share remove {rule}"));
     sync(&[&engineer, &client]);
     assert!(!folder_holds(&client.dir, "fire-marker"));

@@ -1,7 +1,7 @@
 //! Offering, taking, and what the others see of it.
 
 use futures::TryStreamExt;
-use ifcfed_proto::v1::transfers_client::TransfersClient;
+use ifcfed_proto::v1::peer_transfers_client::PeerTransfersClient;
 use ifcfed_proto::v1::{HandOverRequest, OfferStep};
 use serde_json::json;
 
@@ -117,7 +117,7 @@ fn fetch_as(project: &Project, receiver: &Server, giver: &Server, id: &str) {
         let identity = receiver.identity();
         let link = identity.connect_to_peer(&giver.name, &giver.address()).unwrap();
         let (mut giver, request) =
-            (TransfersClient::new(link.channel()), HandOverRequest { id: id.into() });
+            (PeerTransfersClient::new(link.channel()), HandOverRequest { id: id.into() });
         assert_eq!(
             giver.hand_over(request.clone()).await.unwrap_err().code(),
             tonic::Code::Aborted

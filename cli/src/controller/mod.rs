@@ -25,7 +25,7 @@ pub enum Command {
         /// The name that the party will have
         party: String,
         /// How long the invitation can be used, such as 30m or 2d
-        #[arg(long, value_name = "DURATION", default_value = "7d", value_parser = humantime::parse_duration)]
+        #[arg(long, value_name = "DURATION", default_value = "7d", value_parser = crate::context::lifetime)]
         expires: Duration,
     },
     /// Show who owns a shared object, who may see it, and who holds replicas
@@ -48,8 +48,7 @@ impl Command {
 }
 
 async fn invite(context: &Context, party: &str, expires: Duration) -> Result<()> {
-    let invitation =
-        context.profile()?.controller()?.invite(party, expires.as_secs().max(1)).await?;
+    let invitation = context.profile()?.controller()?.invite(party, Some(expires)).await?;
     let expires = output::time(invitation.expires_ms);
     let value = json!({"party": party, "token": invitation.token, "expires": expires});
     context.output().result(&value, || output::line(&invitation.token))

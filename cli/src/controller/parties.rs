@@ -9,6 +9,7 @@ use serde_json::json;
 use crate::{
     Context,
     output::{self, Output},
+    party::state,
 };
 
 /// The project owner's subcommands of `party`.
@@ -72,10 +73,9 @@ impl PartyCommand {
 
 #[derive(Serialize)]
 struct PartyRow<'a> {
-    name: &'a str,
+    party: &'a str,
     address: &'a str,
-    live: bool,
-    removed: bool,
+    state: &'static str,
     change: u64,
     shared: u64,
     /// How many changes it is behind the owners that it replicates, in all.
@@ -85,10 +85,9 @@ struct PartyRow<'a> {
 
 fn rows<'a>(roster: &'a Roster, summary: &IndexSummary) -> Vec<PartyRow<'a>> {
     let row = |member: &'a Member| PartyRow {
-        name: &member.name,
+        party: &member.name,
         address: &member.address,
-        live: member.live,
-        removed: member.removed,
+        state: state(member.removed, member.live),
         change: member.change,
         shared: summary.owned.get(&member.name).copied().unwrap_or(0),
         lag: roster.members.iter().map(|owner| lag(member, owner)).fold(0, u64::saturating_add),
@@ -107,13 +106,8 @@ fn print_parties(rows: &[PartyRow]) -> Result<()> {
         output::note("No party has joined yet. Invite one with `ifcfed invite PARTY`.");
     }
     let cells = rows.iter().map(|row| {
-        let state = match (row.removed, row.live) {
-            (true, _) => "removed",
-            (false, true) => "live",
-            (false, false) => "offline",
-        };
         let numbers = [row.change, row.shared, row.lag].map(|number| number.to_string());
-        [row.name, state, row.address].map(String::from).into_iter().chain(numbers)
+        [row.party, row.state, row.address].map(String::from).into_iter().chain(numbers)
     });
     output::table(&["PARTY", "STATE", "ADDRESS", "CHANGE", "SHARED", "LAG"], cells)
 }

@@ -28,26 +28,17 @@ pub enum ControllerCommand {
 
 #[derive(Args)]
 pub struct Serve {
-    /// The controller's folder; the project owner's profile is written to DIR/admin.toml
-    #[arg(long, env = "IFCFED_DIR")]
-    dir: PathBuf,
-    /// Where to listen [default: as last time, or a free port of 127.0.0.1]
-    #[arg(long, env = "IFCFED_LISTEN", value_name = "ADDR")]
-    listen: Option<String>,
-    /// The HOST or HOST:PORT by which other machines reach this one
-    #[arg(long, env = "IFCFED_ADVERTISE", value_name = "ADDR")]
-    advertise: Option<String>,
+    #[command(flatten)]
+    daemon: Daemon,
     /// How long certificates are valid; they are renewed by themselves [default: 365d]
     #[arg(long, env = "IFCFED_CERTIFICATE_LIFETIME", value_name = "DURATION", value_parser = lifetime)]
     certificate_lifetime: Option<Duration>,
     #[command(flatten)]
     etcd: EtcdOptions,
-    #[command(flatten)]
-    daemon: Daemon,
 }
 
 fn lifetime(text: &str) -> Result<Duration> {
-    match humantime::parse_duration(text).map_err(Error::bad_input)? {
+    match crate::context::duration(text)? {
         lifetime if lifetime < Duration::from_secs(10) => Err(Error::bad_input("10s is the least")),
         lifetime => Ok(lifetime),
     }
@@ -127,18 +118,18 @@ impl ControllerCommand {
 }
 
 async fn serve(options: Serve) -> Result<()> {
-    let daemon = options.daemon.prepare().await?;
+    let prepared = options.daemon.prepare().await?;
     let stop = serving::stop_signal()?;
-    let defaults = Config::new(&options.dir);
+    let defaults = Config::new(&options.daemon.dir);
     let config = Config {
-        listen: options.listen,
-        advertise: options.advertise,
+        listen: options.daemon.listen,
+        advertise: options.daemon.advertise,
         etcd: options.etcd.config(),
         certificate_lifetime: options.certificate_lifetime.unwrap_or(defaults.certificate_lifetime),
         ..defaults
     };
     let running = ifcfed_controller::start(config).await?;
-    let outcome = daemon.attend("controller", &options.dir, &running.profile, stop).await;
+    let outcome = prepared.attend("controller", &running.profile, stop).await;
     running.stop().await;
     outcome
 }

@@ -9,7 +9,8 @@ use ifcfed_party_server::{Building, decisions_to_wire, forget};
 use ifcfed_proto::v1::*;
 use serde_json::{Value, json};
 
-use super::{decisions, unless_empty, word};
+use super::decisions;
+use crate::output::{unless_empty, word};
 use crate::reading::Sources;
 use crate::{Context, files, output};
 
@@ -64,8 +65,8 @@ enum Command {
 
 impl Align {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let wanted = |verdict: Verdict, global_id| Decision {
-            verdict: verdict.into(),
+        let wanted = |kind: DecisionKind, global_id| Decision {
+            kind: kind.into(),
             global_id,
             ..Decision::default()
         };
@@ -89,21 +90,26 @@ impl Align {
                     });
             }
             Some(Command::Join { keep, other, sources }) => {
-                decide(Decision { other, ..wanted(Verdict::Join, keep) }, &sources, context).await?
+                decide(Decision { other, ..wanted(DecisionKind::Join, keep) }, &sources, context)
+                    .await?
             }
             Some(Command::Apart { global_id, model, sources }) => {
                 let model = model.unwrap_or_default();
-                decide(Decision { model, ..wanted(Verdict::Apart, global_id) }, &sources, context)
-                    .await?
+                decide(
+                    Decision { model, ..wanted(DecisionKind::Apart, global_id) },
+                    &sources,
+                    context,
+                )
+                .await?
             }
             Some(Command::Forget { global_id, decisions: Some(path) }) => {
                 let mut stored = decisions::load(&path, false)?;
                 forget(&mut stored, &global_id)?;
-                decisions::save(&path, stored).map(|()| wanted(Verdict::Forget, global_id))?
+                decisions::save(&path, stored).map(|()| wanted(DecisionKind::Forget, global_id))?
             }
             Some(Command::Forget { global_id, decisions: None }) => {
                 let request = DecideRequest {
-                    decision: Some(wanted(Verdict::Forget, global_id)),
+                    decision: Some(wanted(DecisionKind::Forget, global_id)),
                     scope: None,
                 };
                 context.party()?.decide(request).await?.decision.unwrap_or_default()
@@ -150,7 +156,7 @@ async fn decide(wanted: Decision, sources: &Sources, context: &Context) -> Resul
 
 fn as_json(decision: &Decision) -> Value {
     json!({
-        "decision": word(decision.verdict().as_str_name()),
+        "decision": word(decision.kind().as_str_name()),
         "global_id": decision.global_id,
         "other": unless_empty(&decision.other),
         "model": unless_empty(&decision.model),
@@ -159,16 +165,16 @@ fn as_json(decision: &Decision) -> Value {
 
 fn describe(decision: &Decision) -> String {
     let Decision { global_id, other, model, .. } = decision;
-    match decision.verdict() {
-        Verdict::Join => format!("{other} is joined to {global_id}."),
-        Verdict::Apart if model.is_empty() => format!("{global_id} is joined to nothing."),
-        Verdict::Apart => format!("{global_id} of {model} is kept apart, as {other}."),
+    match decision.kind() {
+        DecisionKind::Join => format!("{other} is joined to {global_id}."),
+        DecisionKind::Apart if model.is_empty() => format!("{global_id} is joined to nothing."),
+        DecisionKind::Apart => format!("{global_id} of {model} is kept apart, as {other}."),
         _ => format!("No decision names {global_id} any more."),
     }
 }
 
 fn show(found: &AlignResponse, is_accepted: bool, context: &Context) -> Result<()> {
-    let place_json = |p: &Place| json!({"global_id": p.global_id, "class": p.class, "name": p.name, "model": p.model, "elevation": p.elevation});
+    let place_json = |p: &Place| json!({"global_id": p.global_id, "class": p.ifc_class, "name": p.name, "model": p.model, "elevation": p.elevation});
     let of_state = |state| found.matches.iter().filter(move |found| found.state() == state);
     let pairs = |state| -> Value {
         let pair = |m: &PlaceMatch| json!({"keep": m.candidates.first().map(place_json), "other": m.place.as_ref().map(place_json), "basis": m.basis});
@@ -231,7 +237,7 @@ fn match_row(found: &PlaceMatch, keep: &Place) -> [String; 4] {
         format!("{global_id} {name:?}{height} of {model}")
     };
     [
-        keep.class.clone(),
+        keep.ifc_class.clone(),
         label(keep),
         found.place.as_ref().map(label).unwrap_or_default(),
         found.basis.clone(),

@@ -8,8 +8,8 @@ use ifcfed_party_server::successions;
 use ifcfed_proto::v1::{ChangeLineageRequest, Succession};
 use serde_json::{Value, json};
 
-use super::unless_empty;
 use crate::files::Reading;
+use crate::output::unless_empty;
 use crate::{Context, output};
 
 #[derive(Subcommand)]

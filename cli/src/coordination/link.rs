@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Subcommand;
 use ifcfed_client::{Error, FileUpload, Result};
 use ifcfed_proto::v1::{
-    PutTableRequest, Scope, ShowTableRequest, TableReport, TableRow, TableVersion,
+    GetTableRequest, PutTableRequest, Scope, TableReport, TableRow, TableVersion,
 };
 use serde_json::{Value, json};
 
@@ -87,7 +87,7 @@ impl Command {
                 };
                 let scope = Some(Scope { local, allow_partial, ..Scope::default() });
                 let report =
-                    party.table(ShowTableRequest { name: named.model, version, scope }).await?;
+                    party.table(GetTableRequest { name: named.model, version, scope }).await?;
                 let mut value = report_json(&report);
                 value["versions"] = report.versions.iter().map(version_json).collect();
                 value["content"] = report.rows.iter().map(|row| row_json(&report, row)).collect();
@@ -98,7 +98,7 @@ impl Command {
             }
             Command::Remove { name } => {
                 party.remove_table(&name).await?;
-                context.output().result(&json!({"table": name}), || {
+                context.output().result(&json!({"name": name}), || {
                     output::line(format_args!("Removed the table {name}."))
                 })
             }
@@ -109,7 +109,7 @@ impl Command {
 fn version_json(table: &TableVersion) -> Value {
     let is_own = table.version > 0;
     json!({
-        "table": table.name,
+        "name": table.name,
         "owner": table.owner,
         "version": is_own.then_some(table.version),
         "author": is_own.then_some(&table.author),
@@ -123,11 +123,10 @@ fn version_json(table: &TableVersion) -> Value {
 fn print_versions(all: &[TableVersion]) -> Result<()> {
     let row = |table| {
         let value = version_json(table);
-        ["table", "owner", "version", "rows", "on", "author", "time"]
-            .map(|key| as_text(&value[key]))
+        ["name", "owner", "version", "rows", "on", "author", "time"].map(|key| as_text(&value[key]))
     };
     output::table(
-        &["TABLE", "OWNER", "VERSION", "ROWS", "ON", "AUTHOR", "TIME"],
+        &["NAME", "OWNER", "VERSION", "ROWS", "ON", "AUTHOR", "TIME"],
         all.iter().map(row),
     )
 }
@@ -138,7 +137,7 @@ fn cells(row: &TableRow) -> impl Iterator<Item = Value> {
 
 fn row_json(report: &TableReport, row: &TableRow) -> Value {
     let columns = report.table.iter().flat_map(|table| table.columns.clone());
-    json!({"line": row.line, "cells": columns.zip(cells(row)).collect::<Value>(), "matches": row.matches, "objects": row.objects})
+    json!({"line": row.line, "cells": columns.zip(cells(row)).collect::<Value>(), "matches": row.matches, "global_ids": row.global_ids})
 }
 
 fn report_json(report: &TableReport) -> Value {
@@ -160,7 +159,7 @@ fn print(report: &TableReport, most: usize) -> Result<()> {
     let line = |row: &TableRow| {
         let linked = match row.matches {
             0 => "unmatched".into(),
-            1 => row.objects.concat(),
+            1 => row.global_ids.concat(),
             several => format!("ambiguous: {several} objects"),
         };
         [row.line.to_string(), linked]

@@ -38,13 +38,3 @@ impl Command {
         Ok(ExitCode::SUCCESS)
     }
 }
-
-/// The last word of a value's name in the API, such as `waiting`.
-fn word(name: &str) -> String {
-    name.rsplit('_').next().unwrap_or(name).to_lowercase()
-}
-
-/// Text that the API leaves empty, as JSON has it.
-fn unless_empty(text: &str) -> Option<&str> {
-    Some(text).filter(|text| !text.is_empty())
-}

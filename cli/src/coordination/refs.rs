@@ -7,7 +7,7 @@ use ifcfed_client::Result;
 use ifcfed_proto::v1::{ListReferencesRequest, ListReferencesResponse, Reference, ReferenceState};
 use serde_json::{Value, json};
 
-use super::{unless_empty, word};
+use crate::output::{unless_empty, word};
 use crate::reading::Sources;
 use crate::{Context, files, output};
 
@@ -51,7 +51,7 @@ impl Refs {
                     &word(r.state().as_str_name()),
                     &r.model,
                     &r.relationship,
-                    &r.object,
+                    &r.global_id,
                     &r.target,
                     &expected,
                     &r.owner,
@@ -74,7 +74,7 @@ fn as_json(found: &Reference) -> Value {
         "state": word(found.state().as_str_name()),
         "model": found.model,
         "relationship": found.relationship,
-        "object": unless_empty(&found.object),
+        "global_id": unless_empty(&found.global_id),
         "target": found.target,
         "target_class": unless_empty(&found.target_class),
         "target_name": unless_empty(&found.target_name),

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use ifcfed_client::{Profile, Result};
-use ifcfed_console::{Config, TlsFiles};
+use ifcfed_console::{Config, Console, TlsFiles};
 
 use crate::output;
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Web {
     /// Serve the console for browsers at this HOST:PORT; off loopback it needs --web-cert
     #[arg(long, env = "IFCFED_WEB", value_name = "ADDR")]
@@ -31,29 +31,20 @@ pub struct Web {
     web_host: Vec<String>,
 }
 
-/// A console that is being served, if one was asked for.
-pub struct Console(Option<ifcfed_console::Console>);
-
 impl Web {
-    /// Serves the console of the server that `admin` is for.
-    pub async fn start(self, admin: &Profile) -> Result<Console> {
-        let Some(listen) = self.web else { return Ok(Console(None)) };
+    /// Serves the console of the server that `admin` is for, if one was asked for.
+    pub async fn start(self, admin: &Profile) -> Result<Option<Console>> {
+        let Some(listen) = self.web else { return Ok(None) };
         let tls = self.web_cert.zip(self.web_key);
         let tls = tls.map(|(certificate, key)| TlsFiles { certificate, key });
         let config = Config { listen, tls, hosts: self.web_host };
-        let console = ifcfed_console::Console::start(config, admin).await?;
+        let console = Console::start(config, admin).await?;
         tracing::info!("console at {}", console.url());
         // A log that is kept must hold nothing that signs in.
         if std::io::stderr().is_terminal() {
             let link = console.sign_in_link(&admin.token);
             output::note(format_args!("Sign in as the administrator, once: {link}"));
         }
-        Ok(Console(Some(console)))
-    }
-}
-
-impl Console {
-    pub async fn stop(self) {
-        drop(self.0);
+        Ok(Some(console))
     }
 }

@@ -133,7 +133,7 @@ impl Project {
             let join = if joined.contains(party) {
                 None
             } else {
-                Some(owner.invite(party, 0).await?.token)
+                Some(owner.invite(party, None).await?.token)
             };
             let config = ifcfed_party_server::Config {
                 join,

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use ifcfed_client::{Replacement, Result};
+use ifcfed_client::{Replacement, Result, milliseconds};
 use ifcfed_proto::v1::{CheckOutRequest, IntegrateRequest, Scope};
 use serde_json::json;
 
 use super::report::{Report, Settling, lines};
+use crate::context::lifetime;
 use crate::files::{self, Destination, Reading};
 use crate::party::models::{revision_json, revision_line};
 use crate::views::Exchange;
@@ -28,11 +29,11 @@ pub struct Checkout {
     #[arg(long)]
     lock: bool,
     /// End the lock by itself after this time, such as 8h or 3d [default: with the ticket]
-    #[arg(long, value_name = "TIME", requires = "lock", value_parser = milliseconds)]
-    lock_for: Option<u64>,
+    #[arg(long, value_name = "DURATION", requires = "lock", value_parser = lifetime)]
+    lock_for: Option<Duration>,
     /// How long the ticket lasts [default: 90d]
-    #[arg(long, value_name = "TIME", value_parser = milliseconds)]
-    expires: Option<u64>,
+    #[arg(long, value_name = "DURATION", value_parser = lifetime)]
+    expires: Option<Duration>,
     /// Own objects and replicas only: ask no other server
     #[arg(long)]
     local: bool,
@@ -43,15 +44,6 @@ pub struct Checkout {
     destination: Destination,
 }
 
-fn milliseconds(text: &str) -> Result<u64, String> {
-    let seconds = text.parse().map(Duration::from_secs);
-    let time = seconds.or_else(|_| humantime::parse_duration(text)).map_err(|e| e.to_string())?;
-    match u64::try_from(time.as_millis()).unwrap_or(u64::MAX) {
-        0 => Err("it must be longer than that".into()),
-        ms => Ok(ms),
-    }
-}
-
 impl Checkout {
     pub async fn run(self, context: &Context) -> Result<()> {
         let Checkout { model, lock, local, allow_partial, destination, .. } = self;
@@ -60,8 +52,8 @@ impl Checkout {
             model,
             scope: Some(Scope { local, allow_partial, ..Scope::default() }),
             lock,
-            lock_ms: self.lock_for.unwrap_or(0),
-            ticket_ms: self.expires.unwrap_or(0),
+            lock_ms: self.lock_for.map_or(0, milliseconds),
+            ticket_ms: self.expires.map_or(0, milliseconds),
         };
         let party = context.party()?;
         if destination.is_standard_output() {

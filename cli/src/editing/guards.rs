@@ -2,6 +2,7 @@
 
 use clap::Subcommand;
 use ifcfed_client::Result;
+use ifcfed_party_server::views::to_wire;
 use ifcfed_proto::v1::{Gate, Lock};
 use serde_json::{Value, json};
 
@@ -77,10 +78,7 @@ impl GateCommand {
         let party = context.party()?;
         match self {
             GateCommand::Set { model, spec, exchange } => {
-                let is_name = !spec.contains(['.', '/']) && !std::path::Path::new(&spec).exists();
-                let argument =
-                    if is_name || spec.starts_with('@') { spec } else { format!("@{spec}") };
-                let specification = exchange.wire(&argument, context)?;
+                let specification = Some(to_wire(&exchange.specification(&spec, context)?));
                 let spec = label(&specification);
                 let done = party.put_gate(Gate { model: model.clone(), specification }).await?;
                 let value =

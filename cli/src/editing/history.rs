@@ -20,7 +20,7 @@ pub enum Command {
         object: Option<String>,
         /// At most so many
         #[arg(short = 'n', long, value_name = "NUMBER", value_parser = clap::value_parser!(u64).range(1..))]
-        limit: Option<u64>,
+        max_count: Option<u64>,
     },
     /// Make the content of an earlier revision a model's next
     Revert {
@@ -46,9 +46,9 @@ impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
         let party = context.party()?;
         match self {
-            Command::Log { model, object, limit } => {
+            Command::Log { model, object, max_count } => {
                 let (model, global_id) = (model.unwrap_or_default(), object.unwrap_or_default());
-                let request = LogRequest { model, global_id, limit: limit.unwrap_or(0) };
+                let request = LogRequest { model, global_id, limit: max_count.unwrap_or(0) };
                 let entries = party.log(request).await?.into_iter().map(Entry::of);
                 let entries = entries.collect::<Result<Vec<_>>>()?;
                 let value: Value = entries.iter().map(Entry::as_json).collect();

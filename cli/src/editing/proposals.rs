@@ -93,7 +93,7 @@ fn print(proposal: &Proposal) -> Result<()> {
 }
 
 fn state(proposal: &Proposal) -> String {
-    format!("{:?}", proposal.state()).to_lowercase()
+    output::word(proposal.state().as_str_name())
 }
 
 fn as_json(proposal: &Proposal) -> Value {

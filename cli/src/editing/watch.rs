@@ -4,7 +4,6 @@ use std::io::{ErrorKind, Write};
 
 use clap::Args;
 use futures::TryStreamExt;
-use ifcfed_client::names::is_unprintable;
 use ifcfed_client::{Error, Result};
 use ifcfed_proto::v1::{ObjectEvent, WatchRequest};
 use serde_json::json;
@@ -22,8 +21,8 @@ pub struct Watch {
     #[command(flatten)]
     exchange: Exchange,
     /// Go on from a cursor of an earlier watch; 0 is the beginning [default: now]
-    #[arg(long, visible_alias = "cursor", value_name = "CURSOR")]
-    from: Option<String>,
+    #[arg(long, visible_alias = "from", value_name = "CURSOR")]
+    cursor: Option<String>,
     /// End after the changes so far
     #[arg(long)]
     once: bool,
@@ -33,12 +32,13 @@ impl Watch {
     pub async fn run(self, context: &Context) -> Result<()> {
         let view =
             self.exchange.wire(&self.view.or(self.option).unwrap_or("all".into()), context)?;
-        let request = WatchRequest { view, cursor: self.from.unwrap_or_default(), once: self.once };
+        let request =
+            WatchRequest { view, cursor: self.cursor.unwrap_or_default(), once: self.once };
         let mut changes = context.party()?.watch(request).await?;
         let mut cursor = changes.try_next().await?.unwrap_or_default().cursor;
         output::note(format_args!("Watching from {cursor}"));
         let resume =
-            |error: Error, cursor: &str| error.with_hint(format!("go on with --from {cursor}"));
+            |error: Error, cursor: &str| error.with_hint(format!("go on with --cursor {cursor}"));
         while let Some(message) =
             changes.try_next().await.map_err(|error| resume(error, &cursor))?
         {
@@ -63,7 +63,7 @@ impl Watch {
 }
 
 fn line(event: &ObjectEvent) -> String {
-    let ObjectEvent { kind, class, global_id, party, .. } = event;
+    let ObjectEvent { kind, ifc_class, global_id, party, .. } = event;
     if kind == "reset" {
         return "reset: what the replicas were is no longer known, so each is listed anew".into();
     }
@@ -72,12 +72,12 @@ fn line(event: &ObjectEvent) -> String {
         Some(revision) => format!("{}@{} by {}", revision.model, revision.number, revision.author),
         None => format!("from {party}"),
     };
-    output::escape(&format!("{kind} {class} {global_id}{name} ({source})")).into()
+    output::escape(&format!("{kind} {ifc_class} {global_id}{name} ({source})")).into()
 }
 
 fn json_line(event: &ObjectEvent, cursor: &str) -> String {
     let mut value = json!({
-        "cursor": cursor, "kind": event.kind, "global_id": event.global_id, "class": event.class,
+        "cursor": cursor, "kind": event.kind, "global_id": event.global_id, "class": event.ifc_class,
         "name": event.name, "party": event.party,
     });
     if let Some(revision) = &event.revision {
@@ -89,6 +89,5 @@ fn json_line(event: &ObjectEvent, cursor: &str) -> String {
     if !event.previous_global_id.is_empty() {
         value["previous_global_id"] = json!(event.previous_global_id);
     }
-    let spell = |c: char| if is_unprintable(c) { format!("\\u{:04x}", c as u32) } else { c.into() };
-    value.to_string().chars().map(spell).collect()
+    output::escape_json(value.to_string())
 }

@@ -97,7 +97,7 @@ impl Restore {
                 ));
             }
         }
-        let value = json!({"kind": "party", "dir": dir, "taken": time, "rules": restored.rules, "users": restored.users});
+        let value = json!({"kind": "party", "dir": dir, "time": time, "rules": restored.rules, "users": restored.users});
         context.output().result(&value, || done("party"))
     }
 }

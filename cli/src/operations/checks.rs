@@ -15,8 +15,7 @@ pub async fn verify(context: &Context) -> Result<ExitCode> {
         ProfileKind::Controller => verify_controller(&profile.controller()?).await?,
     };
     let is_sound = findings.is_empty() && unchecked.is_empty();
-    let value =
-        json!({"ok": is_sound, "checked": checked, "findings": findings, "unchecked": unchecked});
+    let value = json!({"passed": is_sound, "checked": checked, "findings": findings, "unchecked": unchecked});
     context.output().result(&value, || {
         findings.iter().try_for_each(output::line)?;
         let counts: Vec<_> = checked

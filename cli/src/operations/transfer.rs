@@ -1,12 +1,15 @@
 //! `transfer` and `leave`.
 
+use std::time::Duration;
+
 use clap::{Args, Subcommand};
-use ifcfed_client::{ProfileKind, Result};
+use ifcfed_client::{ProfileKind, Result, milliseconds};
 use ifcfed_proto::v1::{
     AcceptTransferRequest, LeaveRequest, Offer, OfferTransferRequest, OfferTransferResponse,
 };
 use serde_json::{Value, json};
 
+use crate::context::duration;
 use crate::views::Exchange;
 use crate::{Context, files, output};
 
@@ -22,9 +25,9 @@ pub enum Command {
         /// The receiver
         #[arg(long, value_name = "PARTY")]
         to: String,
-        /// A note for the receiver, which the controller stores
-        #[arg(short = 'm', long, value_name = "TEXT")]
-        note: Option<String>,
+        /// What to tell the receiver; the controller stores it
+        #[arg(short, long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+        message: String,
         #[command(flatten)]
         hidden: Hidden,
     },
@@ -36,8 +39,8 @@ pub enum Command {
         #[arg(long, value_name = "NAME")]
         model: Option<String>,
         /// How long to wait before exit 4; the transfer then goes on by itself
-        #[arg(long, value_name = "SECONDS", default_value_t = 60)]
-        timeout: u64,
+        #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = duration)]
+        timeout: Duration,
     },
     /// Refuse an offer to this party
     Decline {
@@ -63,13 +66,13 @@ pub struct Hidden {
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
         match self {
-            Command::Offer { view, exchange, to, note, hidden: Hidden { with_hidden } } => {
-                let (view, note) = (exchange.wire(&view, context)?, note.unwrap_or_default());
-                let request = OfferTransferRequest { view, to, note, with_hidden };
+            Command::Offer { view, exchange, to, message, hidden: Hidden { with_hidden } } => {
+                let view = exchange.wire(&view, context)?;
+                let request = OfferTransferRequest { view, receiver: to, message, with_hidden };
                 offered(context, context.party()?.offer_transfer(request).await?)
             }
             Command::Accept { id, model, timeout } => {
-                let timeout_ms = timeout.saturating_mul(1000).max(1);
+                let timeout_ms = milliseconds(timeout);
                 let request =
                     AcceptTransferRequest { id, model: model.unwrap_or_default(), timeout_ms };
                 let taken = context.party()?.accept_transfer(request).await?;
@@ -77,9 +80,9 @@ impl Command {
                 let mut value = to_json(&offer);
                 value["models"] = json!(models);
                 context.output().result(&value, || {
-                    let Offer { to, objects, from, .. } = &offer;
+                    let Offer { giver, receiver, objects, .. } = &offer;
                     output::line(format_args!(
-                        "{to} now owns {objects} objects of {from}, in {}.",
+                        "{receiver} now owns {objects} objects of {giver}, in {}.",
                         models.join(", ")
                     ))
                 })
@@ -104,8 +107,10 @@ pub struct Leave {
 
 impl Leave {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let request =
-            LeaveRequest { to: self.to.unwrap_or_default(), with_hidden: self.hidden.with_hidden };
+        let request = LeaveRequest {
+            receiver: self.to.unwrap_or_default(),
+            with_hidden: self.hidden.with_hidden,
+        };
         let made = context.party()?.leave(request).await?;
         if made.offer.is_none() {
             return context.output().result(&json!({"id": null, "left": true}), || {
@@ -124,9 +129,9 @@ fn offered(context: &Context, made: OfferTransferResponse) -> Result<()> {
     let offer = made.offer.unwrap_or_default();
     let mut value = to_json(&offer);
     value["warnings"] = files::warn(&made.warnings);
-    let Offer { id, to, objects, .. } = &offer;
+    let Offer { id, receiver, objects, .. } = &offer;
     output::note(format_args!(
-        "{objects} objects are offered. {to} takes them with `ifcfed transfer accept {id}`."
+        "{objects} objects are offered. {receiver} takes them with `ifcfed transfer accept {id}`."
     ));
     context.output().result(&value, || output::line(id))
 }
@@ -145,24 +150,33 @@ async fn list(context: &Context) -> Result<()> {
     };
     context.output().result(&offers.iter().map(to_json).collect::<Value>(), || {
         let row = |offer: &Offer| {
-            let Offer { id, from, to, objects, created_ms, note, reason, .. } = offer.clone();
-            let remark = if reason.is_empty() { note } else { reason };
-            [id, from, to, state(offer), objects.to_string(), output::time(created_ms), remark]
+            let Offer { id, giver, receiver, objects, created_ms, message, reason, .. } =
+                offer.clone();
+            let remark = if reason.is_empty() { message } else { reason };
+            [
+                id,
+                giver,
+                receiver,
+                state(offer),
+                objects.to_string(),
+                output::time(created_ms),
+                remark,
+            ]
         };
         output::table(
-            &["ID", "FROM", "TO", "STATE", "OBJECTS", "OFFERED", "NOTE"],
+            &["ID", "FROM", "TO", "STATE", "OBJECTS", "TIME", "MESSAGE"],
             offers.iter().map(row),
         )
     })
 }
 
 fn state(offer: &Offer) -> String {
-    offer.state().as_str_name().trim_start_matches("OFFER_STATE_").to_lowercase()
+    output::word(offer.state().as_str_name())
 }
 
 fn to_json(offer: &Offer) -> Value {
     json!({
-        "id": offer.id, "from": offer.from, "to": offer.to, "state": state(offer), "objects": offer.objects,
-        "offered": output::time(offer.created_ms), "appointed": offer.appointed, "note": offer.note, "reason": offer.reason,
+        "id": offer.id, "from": offer.giver, "to": offer.receiver, "state": state(offer), "objects": offer.objects,
+        "time": output::time(offer.created_ms), "appointed": offer.appointed, "message": offer.message, "reason": offer.reason,
     })
 }

@@ -9,7 +9,7 @@ mod users;
 use clap::Subcommand;
 use ifcfed_client::Result;
 pub use serve::Serve;
-pub use status::status;
+pub use status::{state, status};
 
 use crate::Context;
 

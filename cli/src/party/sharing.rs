@@ -4,10 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use ifcfed_client::{Error, PartyClient, Result};
+use ifcfed_client::{PartyClient, Result};
 use ifcfed_proto::v1::{PreviewShareRequest, ShareRule, SharedObject, Subscription};
 use serde_json::{Value, json};
 
+use crate::context::duration;
 use crate::files::{self, Destination};
 use crate::views::{Exchange, label};
 use crate::{Context, output};
@@ -23,13 +24,9 @@ pub enum Command {
     /// Wait until this party's changes are registered and its replicas have caught up
     Sync {
         /// How long to wait before exit 4
-        #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+        #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = duration)]
         timeout: Duration,
     },
-}
-
-fn seconds(text: &str) -> Result<Duration> {
-    Duration::try_from_secs_f64(text.parse().map_err(Error::bad_input)?).map_err(Error::bad_input)
 }
 
 #[derive(Subcommand)]
@@ -163,7 +160,7 @@ impl Share {
                     .await;
                 }
                 let done = party.put_rule(rule).await?;
-                let value = json!({"rule": name, "selected": done.selected, "replaced": done.replaced, "warnings": files::warn(&done.warnings)});
+                let value = json!({"name": name, "selected": done.selected, "replaced": done.replaced, "warnings": files::warn(&done.warnings)});
                 context.output().result(&value, || {
                     let verb = if done.replaced { "Replaced" } else { "Added" };
                     output::line(format_args!(
@@ -175,7 +172,7 @@ impl Share {
             }
             Share::List => {
                 let rules = party.rules().await?;
-                let as_json = |r: &ShareRule| json!({"rule": r.name, "view": label(&r.view), "with": r.parties, "hide": r.hidden, "models": r.models, "table": (!r.table.is_empty()).then_some(&r.table)});
+                let as_json = |r: &ShareRule| json!({"name": r.name, "view": label(&r.view), "with": r.parties, "hide": r.hidden, "models": r.models, "table": output::unless_empty(&r.table)});
                 let row = |r: &ShareRule| {
                     [
                         r.name.clone(),
@@ -188,14 +185,14 @@ impl Share {
                 };
                 context.output().result(&rules.iter().map(as_json).collect::<Value>(), || {
                     output::table(
-                        &["RULE", "VIEW", "WITH", "HIDE", "ONLY MODELS", "TABLE"],
+                        &["NAME", "VIEW", "WITH", "HIDE", "ONLY MODELS", "TABLE"],
                         rules.iter().map(row),
                     )
                 })
             }
             Share::Remove { rule } => {
                 party.remove_rule(&rule).await?;
-                context.output().result(&json!({"rule": rule}), || {
+                context.output().result(&json!({"name": rule}), || {
                     output::line(format_args!("Removed the rule {rule}."))
                 })
             }
@@ -220,12 +217,12 @@ async fn preview(
         );
     }
     let objects = party.preview_share(request).await?;
-    let as_json = |o: &SharedObject| json!({"global_id": o.global_id, "class": o.class, "name": o.name, "model": o.model, "stand_in": o.stand_in, "property_sets": o.property_sets});
+    let as_json = |o: &SharedObject| json!({"global_id": o.global_id, "class": o.ifc_class, "name": o.name, "model": o.model, "stand_in": o.stand_in, "property_sets": o.property_sets});
     let row = |o: &SharedObject| {
         let form = if o.stand_in { "stand-in" } else { "whole" };
         [
             o.global_id.clone(),
-            o.class.clone(),
+            o.ifc_class.clone(),
             o.name.clone(),
             form.into(),
             o.property_sets.join(", "),

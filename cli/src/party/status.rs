@@ -10,8 +10,8 @@ pub async fn status(context: &Context) -> Result<()> {
     let status = context.party()?.status().await?;
     let peer = |peer: &PeerStatus| {
         json!({
-            "party": peer.party, "address": peer.address, "state": state(peer), "lag": peer.lag, "replicas": peer.replicas,
-            "received_bytes": peer.received_bytes, "error": Some(&peer.error).filter(|error| !error.is_empty()),
+            "party": peer.party, "address": peer.address, "state": state(peer.removed, peer.live), "lag": peer.lag, "replicas": peer.replicas,
+            "received_bytes": peer.received_bytes, "error": output::unless_empty(&peer.error),
         })
     };
     let value = json!({
@@ -44,7 +44,7 @@ pub async fn status(context: &Context) -> Result<()> {
         let row = |p: &PeerStatus| {
             [
                 p.party.clone(),
-                state(p).into(),
+                state(p.removed, p.live).into(),
                 p.lag.to_string(),
                 p.replicas.to_string(),
                 p.address.clone(),
@@ -58,10 +58,11 @@ pub async fn status(context: &Context) -> Result<()> {
     })
 }
 
-fn state(peer: &PeerStatus) -> &'static str {
-    match (peer.removed, peer.live) {
+/// How a party's server is doing, in a word.
+pub fn state(is_removed: bool, is_live: bool) -> &'static str {
+    match (is_removed, is_live) {
         (true, _) => "removed",
         (_, true) => "live",
-        _ => "down",
+        _ => "offline",
     }
 }

@@ -81,5 +81,5 @@ impl Command {
 }
 
 fn role_name(role: v1::Role) -> String {
-    role.as_str_name().trim_start_matches("ROLE_").to_lowercase()
+    output::word(role.as_str_name())
 }

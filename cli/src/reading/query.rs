@@ -72,9 +72,14 @@ impl Query {
 }
 
 fn cells(row: ObjectRow) -> Vec<Value> {
-    let access = row.access().as_str_name().trim_start_matches("ACCESS_").to_lowercase();
-    let fixed =
-        [row.global_id.into(), row.class.into(), row.name.into(), row.owner.into(), access.into()];
+    let access = output::word(row.access().as_str_name());
+    let fixed = [
+        row.global_id.into(),
+        row.ifc_class.into(),
+        row.name.into(),
+        row.owner.into(),
+        access.into(),
+    ];
     fixed
         .into_iter()
         .chain(row.columns.iter().map(|json| serde_json::from_str(json).unwrap_or_default()))

@@ -54,12 +54,7 @@ impl Validate {
     }
 
     async fn check(&self, spec: &str, target: Option<Target>, context: &Context) -> Result<Report> {
-        let is_name = context.has_profile()
-            && !spec.contains(['.', '/'])
-            && !std::path::Path::new(spec).exists();
-        let argument =
-            if is_name || spec.starts_with('@') { spec.to_owned() } else { format!("@{spec}") };
-        let source = self.exchange.source(&argument, context)?;
+        let source = self.exchange.specification(spec, context)?;
         let compile = || Spec::compile(&source, &context.limits()?.views).map_err(unevaluable);
         let model: Option<ModelAt> = match target {
             Some(Target::File(path)) => {

@@ -1,13 +1,13 @@
 //! One method for each call of the `Controller` service. `controller.proto` has the details.
 
-use std::{mem, path::Path, sync::Arc};
+use std::{mem, path::Path, sync::Arc, time::Duration};
 
 use futures::{Stream, TryStreamExt, stream};
 use ifcfed_proto::v1::*;
 use tonic::{Response, Status, Streaming};
 
 use super::{ControllerClient, Updates, stub};
-use crate::{Result, chunks, files, secrets};
+use crate::{Result, files, milliseconds, pieces, secrets};
 
 /// Sends one message to the leader, and gives its one answer.
 macro_rules! unary {
@@ -50,9 +50,10 @@ impl<T: Clone + Send + Sync + 'static> Pieces<T> {
 
 /// Membership.
 impl ControllerClient {
-    /// Makes an invitation that is valid for `valid_seconds`, or seven days if that is 0.
-    pub async fn invite(&self, party: &str, valid_seconds: u64) -> Result<InviteResponse> {
-        unary!(self.invite(InviteRequest { party: party.into(), valid_seconds }))
+    /// Makes an invitation that is valid for so long, by default for seven days.
+    pub async fn invite(&self, party: &str, valid: Option<Duration>) -> Result<InviteResponse> {
+        let valid_ms = valid.map_or(0, milliseconds);
+        unary!(self.invite(InviteRequest { party: party.into(), valid_ms }))
     }
 
     pub(crate) async fn join(&self, request: JoinRequest) -> Result<IssuedCertificate> {
@@ -110,9 +111,9 @@ impl ControllerClient {
     /// Sends a whole registration of any size, and gives the claims that it lost.
     /// [`Conflict`](crate::ErrorKind::Conflict) means that the party must replace its set.
     pub async fn register(&self, mut whole: RegisterRequest) -> Result<Vec<LostClaims>> {
-        let claims = chunks::of_claims(mem::take(&mut whole.claims))
+        let claims = pieces::of_claims(mem::take(&mut whole.claims))
             .map(|claims| RegisterRequest { claims: vec![claims], ..Default::default() });
-        let withdrawn = chunks::of_ids(mem::take(&mut whole.withdrawn))
+        let withdrawn = pieces::of_ids(mem::take(&mut whole.withdrawn))
             .map(|withdrawn| RegisterRequest { withdrawn, ..Default::default() });
         let pieces = Pieces::new(
             RegisterRequest { last: false, ..whole },
@@ -127,9 +128,9 @@ impl ControllerClient {
 
     /// Sends a whole replica report of any size.
     pub async fn report_replicas(&self, mut whole: ReportReplicasRequest) -> Result<()> {
-        let added = chunks::of_ids(mem::take(&mut whole.added))
+        let added = pieces::of_ids(mem::take(&mut whole.added))
             .map(|added| ReportReplicasRequest { added, ..Default::default() });
-        let removed = chunks::of_ids(mem::take(&mut whole.removed))
+        let removed = pieces::of_ids(mem::take(&mut whole.removed))
             .map(|removed| ReportReplicasRequest { removed, ..Default::default() });
         let pieces = Pieces::new(
             ReportReplicasRequest { last: false, ..whole },
@@ -166,7 +167,7 @@ impl ControllerClient {
 impl ControllerClient {
     /// Sends a whole offer of any size. Take its id from [`secrets::new_id`].
     pub async fn create_offer(&self, mut whole: CreateOfferRequest) -> Result<Offer> {
-        let claims = chunks::of_claims(mem::take(&mut whole.claims))
+        let claims = pieces::of_claims(mem::take(&mut whole.claims))
             .map(|claims| CreateOfferRequest { claims: vec![claims], ..Default::default() });
         let pieces = Pieces::new(
             CreateOfferRequest { last: false, ..whole },
@@ -194,10 +195,13 @@ impl ControllerClient {
         collected!(self.read_offer(ReadOfferRequest { id: id.into() }))
     }
 
-    /// Makes `to` the owner of the replicas that it holds of the removed party `from`.
-    pub async fn appoint_owner(&self, from: &str, to: &str) -> Result<Offer> {
-        let request =
-            AppointOwnerRequest { id: secrets::new_id(), from: from.into(), to: to.into() };
+    /// Makes `receiver` the owner of the replicas that it holds of the removed party `giver`.
+    pub async fn appoint_owner(&self, giver: &str, receiver: &str) -> Result<Offer> {
+        let request = AppointOwnerRequest {
+            id: secrets::new_id(),
+            giver: giver.into(),
+            receiver: receiver.into(),
+        };
         unary!(self.appoint_owner(request))
     }
 }

@@ -122,7 +122,7 @@ impl PartyClient {
 
     /// Waits until the party's changes are registered and its replicas have caught up.
     pub async fn sync(&self, timeout: Duration) -> Result<SyncResponse> {
-        let timeout_ms = u64::try_from(timeout.as_millis()).unwrap_or(u64::MAX).max(1);
+        let timeout_ms = crate::milliseconds(timeout);
         call!(self, sharing_client::SharingClient.sync(SyncRequest { timeout_ms }))
     }
 }

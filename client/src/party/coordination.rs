@@ -88,8 +88,8 @@ impl PartyClient {
     }
 
     /// A table, with how its rows match the objects now.
-    pub async fn table(&self, request: ShowTableRequest) -> Result<TableReport> {
-        self.merged(call!(self, tables_client::TablesClient.show_table(request))?).await
+    pub async fn table(&self, request: GetTableRequest) -> Result<TableReport> {
+        self.merged(call!(self, tables_client::TablesClient.get_table(request))?).await
     }
 
     /// Removes a table with all its versions.

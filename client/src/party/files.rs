@@ -96,6 +96,23 @@ pub struct SavedFile {
     pub warnings: Vec<Warning>,
 }
 
+impl SavedFile {
+    pub(super) fn append(
+        &mut self,
+        piece: Download,
+        out: &mut impl Write,
+        progress: Option<&Progress>,
+    ) -> Result<()> {
+        out.write_all(&piece.data)
+            .map_err(|cause| Error::file("write", "the output".as_ref(), &cause))?;
+        progress.iter().for_each(|progress| progress(piece.data.len() as u64));
+        self.bytes += piece.data.len() as u64;
+        self.objects += piece.objects;
+        self.warnings.extend(piece.warnings);
+        Ok(())
+    }
+}
+
 impl PartyClient {
     /// Writes a download to `path`, which is left as it was unless all of it arrives.
     pub async fn save(
@@ -117,15 +134,8 @@ impl PartyClient {
         progress: Option<Progress>,
     ) -> Result<SavedFile> {
         let mut saved = SavedFile::default();
-        while let Some(piece) =
-            pieces.message().await.map_err(|status| self.connection.error(status))?
-        {
-            out.write_all(&piece.data)
-                .map_err(|cause| Error::file("write", "the output".as_ref(), &cause))?;
-            progress.iter().for_each(|progress| progress(piece.data.len() as u64));
-            saved.bytes += piece.data.len() as u64;
-            saved.objects += piece.objects;
-            saved.warnings.extend(piece.warnings);
+        while let Some(piece) = self.next(&mut pieces).await? {
+            saved.append(piece, out, progress.as_ref())?;
         }
         Ok(saved)
     }

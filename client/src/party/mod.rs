@@ -51,6 +51,10 @@ impl PartyClient {
         &self.connection
     }
 
+    async fn next<T>(&self, pieces: &mut Streaming<T>) -> Result<Option<T>> {
+        pieces.message().await.map_err(|status| self.connection.error(status))
+    }
+
     async fn collect<T>(&self, pieces: Streaming<T>) -> Result<Vec<T>> {
         pieces.try_collect().await.map_err(|status| self.connection.error(status))
     }

@@ -58,7 +58,8 @@ impl PartyClient {
 impl PartyClient {
     /// Writes a backup, which holds the party's key, for its owner's eyes only. Gives its size.
     pub async fn back_up(&self, path: &Path) -> Result<u64> {
-        let pieces = call!(self, maintenance_client::MaintenanceClient.back_up(BackUpRequest {}))?;
+        let pieces =
+            call!(self, maintenance_client::MaintenanceClient.back_up(BackUpPartyRequest {}))?;
         let failed = |cause| Error::file("write", path, &cause);
         if path.metadata().is_ok_and(|present| !present.is_file()) {
             return Ok(self.save(pieces, path, None).await?.bytes);

@@ -5,7 +5,7 @@ import { fill, h } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as ui from "../lib/ui.js";
 
-const DAY_SECONDS = 86_400;
+const DAY_MS = 86_400_000;
 
 /** @returns {Page} */
 export function invitationsPage() {
@@ -17,7 +17,7 @@ export function invitationsPage() {
 
   async function invite() {
     const party = name.value.trim();
-    const { token } = await api.call("Controller/Invite", { party, valid_seconds: Number(validity.value) * DAY_SECONDS });
+    const { token } = await api.call("Controller/Invite", { party, valid_ms: Number(validity.value) * DAY_MS });
     const command = `ifcfed party serve --dir ${party} --join ${token}`;
     fill(made, h("div", "card",
       h("header", {}, h("h3", {}, `Send this to ${party}`),
@@ -28,7 +28,7 @@ export function invitationsPage() {
     await open.refresh();
   }
 
-  const fields = h("div", "pair", ui.field("Party", name, "Lower-case letters, digits and hyphens."), ui.field("Valid for", validity));
+  const fields = h("div", "pair", ui.field("Party", name, "Letters, digits, - and _."), ui.field("Valid for", validity));
   return {
     element: h("div", "sheet",
       ui.section("Invite a party", null, h("div", "card", ui.form(fields, "Create invitation", invite)), made),

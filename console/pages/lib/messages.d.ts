@@ -7,7 +7,7 @@ interface Pulse { user: { name: string; role: string }; content_mark: string }
 interface PeerStatus { party: string; live: boolean; removed: boolean; lag: number; replicas: number; error: string }
 interface PartyStatus { controller_reachable: boolean; peers: PeerStatus[] }
 
-interface ObjectRow { global_id: string; class: string; name?: string; owner: string; access: string; columns: string[] }
+interface ObjectRow { global_id: string; ifc_class: string; name?: string; owner: string; access: string; columns: string[] }
 interface QueryResponse { objects: ObjectRow[]; warnings: Warning[] }
 interface NamedValue { name: string; value: string }
 interface PropertySet { name: string; owner: string; inherited: boolean; properties: NamedValue[] }
@@ -45,7 +45,7 @@ interface Proposal {
   id: string; proposer: string; owner: string; author: string; message: string; created_ms: number;
   state: string; reply: string; objects: number;
 }
-interface Offer { id: string; from: string; to: string; state: string; objects: number; note: string; created_ms: number; reason: string }
+interface Offer { id: string; giver: string; receiver: string; state: string; objects: number; message: string; created_ms: number; reason: string }
 
 interface Member {
   name: string; address: string; live: boolean; removed: boolean; change: number; cursors: Record<string, number>;

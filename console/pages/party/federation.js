@@ -32,10 +32,10 @@ export async function loadItems() {
   const elevations = new Map(storeys.objects.map((row) => [row.global_id, JSON.parse(row.columns[0]) ?? 0]));
   /** @type {Map<string, Item>} */
   const items = new Map();
-  for (const { global_id: id, columns, access, ...rest } of all.objects) {
+  for (const { global_id: id, ifc_class, columns, access, ...rest } of all.objects) {
     const [parent, materials] = columns.map((column) => JSON.parse(column));
     const material = String([materials].flat()[0] ?? "");
-    items.set(id, { ...rest, id, access: format.word(access), material, parent, elevation: elevations.get(id) });
+    items.set(id, { ...rest, id, class: ifc_class, access: format.word(access), material, parent, elevation: elevations.get(id) });
   }
   return { items, warnings: all.warnings };
 }

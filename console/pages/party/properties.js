@@ -20,8 +20,8 @@ export const describe = (request) =>
 const fact = ({ name, value }) => [name, format.value(JSON.parse(value))];
 
 /** @param {ObjectRow} object */
-export const heading = (object) =>
-  h("div", "object", h("small", {}, format.className(object.class)), h("h2", {}, format.label(object)), h("code", {}, object.global_id));
+export const heading = ({ ifc_class, name, global_id }) =>
+  h("div", "object", h("small", {}, format.className(ifc_class)), h("h2", {}, format.label({ name, class: ifc_class })), h("code", {}, global_id));
 
 /** @param {PropertySet} set @param {import("../lib/dom.js").Content} aside */
 export const propertySet = ({ name, inherited, properties }, aside) =>

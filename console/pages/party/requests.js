@@ -18,7 +18,7 @@ const loadOffers = () => api.list("Transfers/ListTransfers", "offers");
 /** @param {Proposal} proposal @param {Seat} seat */
 const isToDecide = (proposal, seat) => proposal.owner === seat.party && format.word(proposal.state) === "open";
 /** @param {Offer} offer @param {Seat} seat */
-const isToAnswer = (offer, seat) => offer.to === seat.party && format.word(offer.state) === "offered";
+const isToAnswer = (offer, seat) => offer.receiver === seat.party && format.word(offer.state) === "offered";
 /** @param {string} state */
 const stateBadge = (state) => ui.badge(format.capital(format.word(state)), TONES[format.word(state)]);
 /** @param {string} from @param {string} to */
@@ -44,7 +44,7 @@ function proposalList(seat) {
   /** @param {Proposal} proposal */
   async function review({ id, proposer, message }) {
     /** @type {{diff: Diff, conflicts: Conflict[]}} */
-    const { diff, conflicts } = await api.report("Proposals/ShowProposal", { id });
+    const { diff, conflicts } = await api.report("Proposals/GetProposal", { id });
     const [reply, prefer] = [ui.input({}), h("select", { required: true })];
     ui.offer(prefer, [["", "Choose…"], ["ours", "Keep our values"], ["theirs", "Take the proposal's"]]);
     const conflictRow = (/** @type {Conflict} */ conflict) =>
@@ -75,21 +75,21 @@ function proposalList(seat) {
 function offerList(seat) {
   const list = ui.region(loadOffers, (all) => {
     if (!all.length) return ui.empty("No offers", ["An administrator hands objects to another party with ", h("code", {}, "ifcfed transfer offer"), "."]);
-    return ui.table(["From and to", "Note", "Objects", "When", "State", ""], all.toReversed().map((offer) => [
-      route(offer.from, offer.to), [offer.note || "No note", offer.reason && h("p", "muted", offer.reason)],
+    return ui.table(["From and to", "Message", "Objects", "When", "State", ""], all.toReversed().map((offer) => [
+      route(offer.giver, offer.receiver), [offer.message || "No message", offer.reason && h("p", "muted", offer.reason)],
       format.number(offer.objects), format.time(offer.created_ms), stateBadge(offer.state), seat.isAdmin && actions(offer),
     ]));
   });
 
   /** @param {Offer} offer */
   function actions(offer) {
-    const { id, from, to, objects, state } = offer;
+    const { id, giver, receiver, objects, state } = offer;
     /** @type {(verb: string, method: string, effect: string) => HTMLElement} */
     const end = (verb, method, effect) => ui.button(verb, () =>
       ui.dialog(`${verb} this offer?`, h("p", {}, effect), `${verb} offer`, () => api.call(method, { id }).then(() => list.refresh())), "small");
     const accept = () => {
-      const model = ui.input({ placeholder: `from-${from}` });
-      const effect = h("p", {}, `You become the owner, and ${from} can no longer change them.`);
+      const model = ui.input({ placeholder: `from-${giver}` });
+      const effect = h("p", {}, `You become the owner, and ${giver} can no longer change them.`);
       ui.dialog(`Take over ${format.count(objects, "object")}?`, [effect, ui.field("Into a new model", model)], "Accept offer", async () => {
         const { models } = await api.call("Transfers/AcceptTransfer", { id, model: model.value.trim() });
         ui.toast(`They are yours now, in ${models.join(", ")}.`);
@@ -97,9 +97,9 @@ function offerList(seat) {
       });
     };
     if (isToAnswer(offer, seat)) {
-      return h("span", "actions", ui.button("Accept", accept, "primary small"), end("Decline", "Transfers/DeclineTransfer", `The objects stay with ${from}.`));
+      return h("span", "actions", ui.button("Accept", accept, "primary small"), end("Decline", "Transfers/DeclineTransfer", `The objects stay with ${giver}.`));
     }
-    return from === seat.party && format.word(state) === "offered" && end("Withdraw", "Transfers/CancelTransfer", `The objects stay yours, and ${to} can no longer accept.`);
+    return giver === seat.party && format.word(state) === "offered" && end("Withdraw", "Transfers/CancelTransfer", `The objects stay yours, and ${receiver} can no longer accept.`);
   }
   return list;
 }

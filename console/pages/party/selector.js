@@ -14,7 +14,7 @@ async function saveCsv(text) {
   /** @type {ObjectRow[]} */
   const objects = await api.list("Reading/Query", "objects", { view: { text }, columns: COLUMNS });
   const cell = (/** @type {string} */ json) => [JSON.parse(json) ?? ""].flat().join(", ");
-  const rows = objects.map((row) => [row.global_id, row.class, row.name ?? "", row.owner, format.word(row.access), ...row.columns.map(cell)]);
+  const rows = objects.map((row) => [row.global_id, row.ifc_class, row.name ?? "", row.owner, format.word(row.access), ...row.columns.map(cell)]);
   save("selection.csv", new Blob([format.csv([["global_id", "class", "name", "owner", "access", ...COLUMNS], ...rows])], { type: "text/csv" }));
 }
 

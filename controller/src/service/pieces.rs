@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ifcfed_client::{Error, Result, chunks};
+use ifcfed_client::{Error, Result, pieces};
 use ifcfed_proto::v1::{
     Claims, CreateOfferRequest, LostClaims, Offer, RegisterRequest, RegisterResponse,
     ReportReplicasRequest,
@@ -76,13 +76,13 @@ pub async fn report(holder: String, stream: Streaming<ReportReplicasRequest>) ->
     .await
 }
 
-pub async fn offer(from: String, stream: Streaming<CreateOfferRequest>) -> Result<NewOffer> {
-    let begin = |CreateOfferRequest { id, to, note, .. }: &_| NewOffer {
+pub async fn offer(giver: String, stream: Streaming<CreateOfferRequest>) -> Result<NewOffer> {
+    let begin = |CreateOfferRequest { id, receiver, message, .. }: &_| NewOffer {
         offer: Offer {
             id: id.clone(),
-            from,
-            to: to.clone(),
-            note: note.clone(),
+            giver,
+            receiver: receiver.clone(),
+            message: message.clone(),
             ..Offer::default()
         },
         objects: Segment::default(),
@@ -98,7 +98,7 @@ pub async fn offer(from: String, stream: Streaming<CreateOfferRequest>) -> Resul
 
 pub fn of_lost(lost: BTreeMap<String, Vec<Key>>) -> impl Iterator<Item = RegisterResponse> {
     lost.into_iter().flat_map(|(owner, keys)| {
-        chunks::of_ids(keys.iter().map(Key::global_id).collect()).map(move |global_ids| {
+        pieces::of_ids(keys.iter().map(Key::global_id).collect()).map(move |global_ids| {
             RegisterResponse { lost: vec![LostClaims { owner: owner.clone(), global_ids }] }
         })
     })
@@ -108,6 +108,6 @@ pub fn of_objects(objects: Segment) -> impl Iterator<Item = Claims> {
     objects.groups.into_iter().flat_map(|group| {
         let global_ids = group.keys().map(|key| key.global_id()).collect();
         let audience = Some(group.entry.audience);
-        chunks::of_claims(vec![Claims { audience, global_ids, contested: false }])
+        pieces::of_claims(vec![Claims { audience, global_ids, contested: false }])
     })
 }

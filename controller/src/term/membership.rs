@@ -71,9 +71,9 @@ impl Term {
     }
 
     pub async fn invite(&self, request: InviteRequest) -> Result<InviteResponse> {
-        let InviteRequest { party, valid_seconds } = request;
+        let InviteRequest { party, valid_ms } = request;
         names::check_party(&party)?;
-        let validity = Some(valid_seconds.saturating_mul(1000)).filter(|ms| *ms > 0);
+        let validity = Some(valid_ms).filter(|ms| *ms > 0);
         let expires_ms = now_ms().saturating_add(validity.unwrap_or(DEFAULT_VALIDITY_MS));
         let secret = rand::random::<[u8; invitation::SECRET_BYTES]>();
         let mut journal = self.journal.lock().await;

@@ -13,7 +13,7 @@ use crate::{
 };
 
 const BLOB_KIND: &str = "offer";
-const LONGEST_NOTE: usize = 2000;
+const LONGEST_MESSAGE: usize = 2000;
 
 /// An offer as its giver sent it.
 pub struct NewOffer {
@@ -27,8 +27,8 @@ fn is_open(offer: &Offer) -> bool {
 
 /// Whether `party` has yet to settle the offer.
 pub fn awaits(offer: &Offer, party: &str) -> bool {
-    (offer.from == party && !offer.settled_by_giver)
-        || (offer.to == party && !offer.settled_by_receiver)
+    (offer.giver == party && !offer.settled_by_giver)
+        || (offer.receiver == party && !offer.settled_by_receiver)
 }
 
 pub fn oldest_first<'a>(offers: impl Iterator<Item = &'a Offer>) -> Vec<Offer> {
@@ -38,18 +38,18 @@ pub fn oldest_first<'a>(offers: impl Iterator<Item = &'a Offer>) -> Vec<Offer> {
 }
 
 fn settle(offer: &mut Offer, party: &str) {
-    offer.settled_by_giver |= offer.from == party;
-    offer.settled_by_receiver |= offer.to == party;
+    offer.settled_by_giver |= offer.giver == party;
+    offer.settled_by_receiver |= offer.receiver == party;
 }
 
 fn describe(offer: &Offer) -> String {
-    format!("{}: {} objects from {} to {}", offer.id, offer.objects, offer.from, offer.to)
+    format!("{}: {} objects from {} to {}", offer.id, offer.objects, offer.giver, offer.receiver)
 }
 
 /// The state that `party` brings an offer to by `step`; the present one if that step is done.
 fn next_state(offer: &Offer, party: &str, step: OfferStep) -> Result<OfferState> {
     use OfferState::*;
-    let actor = if step == OfferStep::Cancel { &offer.from } else { &offer.to };
+    let actor = if step == OfferStep::Cancel { &offer.giver } else { &offer.receiver };
     if step != OfferStep::Settle && party != actor {
         return Err(Error::not_allowed(format!(
             "only {actor} can do that with offer {}",
@@ -83,7 +83,7 @@ impl Term {
     pub fn offers(&self, caller: &Caller) -> Vec<Offer> {
         let state = self.state.read();
         let offers = state.offers.values().map(|stored| &stored.offer);
-        oldest_first(offers.filter(|offer| caller.is_among(&[&offer.from, &offer.to])))
+        oldest_first(offers.filter(|offer| caller.is_among(&[&offer.giver, &offer.receiver])))
     }
 
     fn offers_where(&self, wanted: impl Fn(&Offer) -> bool) -> Vec<StoredOffer> {
@@ -93,7 +93,7 @@ impl Term {
     fn offer(&self, caller: &Caller, id: &str) -> Result<StoredOffer> {
         let stored = self.state.read().offers.get(id).cloned();
         let stored = stored.ok_or_else(|| Error::not_found(format!("there is no offer {id}")))?;
-        if !caller.is_among(&[&stored.offer.from, &stored.offer.to]) {
+        if !caller.is_among(&[&stored.offer.giver, &stored.offer.receiver]) {
             return Err(Error::not_allowed(format!("offer {id} is between other parties")));
         }
         Ok(stored)
@@ -123,7 +123,9 @@ impl Term {
         party: &str,
     ) -> Result<Vec<Segment>> {
         self.objects_where(journal, |offer| {
-            offer.to == party && offer.state() == OfferState::Committed && awaits(offer, party)
+            offer.receiver == party
+                && offer.state() == OfferState::Committed
+                && awaits(offer, party)
         })
         .await
     }
@@ -133,41 +135,45 @@ impl Term {
         names::check("transfer offer", &new.id)?;
         let state = self.state.read();
         if let Some(StoredOffer { offer, .. }) = state.offers.get(&new.id) {
-            if (&offer.from, &offer.to, offer.appointed) != (&new.from, &new.to, new.appointed) {
+            if (&offer.giver, &offer.receiver, offer.appointed)
+                != (&new.giver, &new.receiver, new.appointed)
+            {
                 return Err(Error::bad_input(format!("the id {} is another offer's", new.id)));
             }
             return Ok(Some(offer.clone()));
         }
-        if new.from == new.to {
+        if new.giver == new.receiver {
             return Err(Error::bad_input("a party cannot transfer objects to itself"));
         }
-        if new.note.len() > LONGEST_NOTE {
-            return Err(Error::bad_input(format!("a note may have {LONGEST_NOTE} bytes at most")));
+        if new.message.len() > LONGEST_MESSAGE {
+            return Err(Error::bad_input(format!(
+                "a message may have {LONGEST_MESSAGE} bytes at most"
+            )));
         }
-        let receiver = state.member(&new.to);
+        let receiver = state.member(&new.receiver);
         receiver.map_err(|error| Error { kind: ifcfed_client::ErrorKind::BadInput, ..error })?;
         Ok(None)
     }
 
     pub async fn create_offer(&self, NewOffer { mut offer, objects }: NewOffer) -> Result<Offer> {
         let mut journal = self.journal.lock().await;
-        self.check_member(&offer.from)?;
+        self.check_member(&offer.giver)?;
         if let Some(repeated) = self.check_new(&offer)? {
             return Ok(repeated);
         }
-        let from = offer.from.clone();
+        let giver = offer.giver.clone();
         let open =
-            self.objects_where(&journal, |other| other.from == from && is_open(other)).await?;
+            self.objects_where(&journal, |other| other.giver == giver && is_open(other)).await?;
         let objects = blocking(move || without_repeats(&objects, &open)).await??;
         let checked =
-            self.draft(move |draft| rules::check_owned(draft, &from, &objects).map(|()| objects));
+            self.draft(move |draft| rules::check_owned(draft, &giver, &objects).map(|()| objects));
         let objects = checked.await?.1?;
         offer.objects = objects.len() as u64;
         offer.created_ms = now_ms();
         offer.set_state(OfferState::Offered);
         let mut batch = Batch::default();
         let (blob, _) = stage_segment(&mut journal, &mut batch, BLOB_KIND, objects).await?;
-        batch.audit(&offer.from, "transfer.offer", describe(&offer));
+        batch.audit(&offer.giver, "transfer.offer", describe(&offer));
         let stored = StoredOffer { offer, objects: Some(blob) };
         self.store_offer(&mut journal, batch, stored, Change::default()).await
     }
@@ -196,19 +202,19 @@ impl Term {
 
     async fn commit_offer(&self, journal: &mut Journal, mut stored: StoredOffer) -> Result<Offer> {
         let objects = objects_of(journal, &stored).await?;
-        let Offer { from, to, .. } = stored.offer.clone();
+        let Offer { giver, receiver, .. } = stored.offer.clone();
         let drafted = self.draft(move |draft| {
-            rules::check_owned(draft, &from, &objects)?;
-            Ok::<_, Error>(rules::transfer(draft, &from, &to, &objects))
+            rules::check_owned(draft, &giver, &objects)?;
+            Ok::<_, Error>(rules::transfer(draft, &giver, &receiver, &objects))
         });
         let mut batch = Batch::default();
         match drafted.await? {
             (change, Ok(given)) => {
-                batch.audit(&stored.offer.to, "transfer.commit", describe(&stored.offer));
+                batch.audit(&stored.offer.receiver, "transfer.commit", describe(&stored.offer));
                 self.store_committed(journal, batch, stored, change, given).await
             }
             (_, Err(_)) if self.state.read().is_rebuilding() => {
-                Err(Error::unreachable(format!("{} has yet to register again", stored.offer.from)))
+                Err(Error::unreachable(format!("{} has yet to register again", stored.offer.giver)))
             }
             (_, Err(error)) => {
                 stored.offer.set_state(OfferState::Cancelled);
@@ -220,27 +226,34 @@ impl Term {
     }
 
     pub async fn appoint_owner(&self, request: AppointOwnerRequest) -> Result<Offer> {
-        let AppointOwnerRequest { id, from, to } = request;
-        let mut offer =
-            Offer { id, from: from.clone(), to: to.clone(), appointed: true, ..Offer::default() };
+        let AppointOwnerRequest { id, giver, receiver } = request;
+        let mut offer = Offer {
+            id,
+            giver: giver.clone(),
+            receiver: receiver.clone(),
+            appointed: true,
+            ..Offer::default()
+        };
         let mut journal = self.journal.lock().await;
         if let Some(repeated) = self.check_new(&offer)? {
             return Ok(repeated);
         }
-        if !self.state.read().party(&from)?.removed {
+        if !self.state.read().party(&giver)?.removed {
             return Err(Error::not_allowed(format!(
-                "{from} is still a party, and owns its objects"
+                "{giver} is still a party, and owns its objects"
             ))
-            .with_hint(format!("if it has vanished, run `ifcfed party remove {from}` first")));
+            .with_hint(format!("if it has vanished, run `ifcfed party remove {giver}` first")));
         }
         let drafted = self.draft(move |draft| {
-            let objects = rules::replicated(draft, &from, &to);
-            rules::transfer(draft, &from, &to, &objects)
+            let objects = rules::replicated(draft, &giver, &receiver);
+            rules::transfer(draft, &giver, &receiver, &objects)
         });
         let (change, given) = drafted.await?;
         if given.groups.is_empty() {
-            let Offer { from, to, .. } = offer;
-            return Err(Error::not_found(format!("{to} holds no replica of an object of {from}")));
+            let Offer { giver, receiver, .. } = offer;
+            return Err(Error::not_found(format!(
+                "{receiver} holds no replica of an object of {giver}"
+            )));
         }
         offer.objects = given.len() as u64;
         offer.created_ms = now_ms();

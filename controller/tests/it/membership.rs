@@ -13,8 +13,8 @@ on_both_stores!(
 );
 
 async fn an_invitation_admits_one_key_once(project: Project) {
-    let token = project.owner.invite("architect", 0).await.unwrap().token;
-    let spare = project.owner.invite("architect", 0).await.unwrap().token;
+    let token = project.owner.invite("architect", None).await.unwrap().token;
+    let spare = project.owner.invite("architect", None).await.unwrap().token;
     assert_eq!(project.owner.invitations().await.unwrap().len(), 2);
     let dir = project.path("architect");
     Identity::join(&dir, &token).await.unwrap();
@@ -29,9 +29,9 @@ async fn an_invitation_admits_one_key_once(project: Project) {
         assert_eq!((error.kind, &*error.message), (NotAllowed, "the invitation has been used"));
     }
     for name in ["architect", "Architect", "../x", "a\nb", ""] {
-        assert_eq!(refusal(project.owner.invite(name, 0).await), BadInput, "{name:?}");
+        assert_eq!(refusal(project.owner.invite(name, None).await), BadInput, "{name:?}");
     }
-    let other = project.owner.invite("contractor", 0).await.unwrap().token;
+    let other = project.owner.invite("contractor", None).await.unwrap().token;
     assert_eq!(Identity::join(&dir, &other).await.err().unwrap().kind, BadInput);
 }
 
@@ -73,7 +73,7 @@ async fn a_removed_party_is_shut_out_until_invited_again(project: Project) {
     assert!(!certificate.is_in(&contractor.roster().await.unwrap()));
     assert_eq!(refusal(project.owner.remove_party("nobody", false).await), NotFound);
 
-    let token = project.owner.invite("architect", 0).await.unwrap().token;
+    let token = project.owner.invite("architect", None).await.unwrap().token;
     let successor = Party(Identity::join(&project.path("new"), &token).await.unwrap());
     assert_eq!(refusal(architect.roster().await), Unauthenticated);
     assert!(!certificate.is_in(&successor.roster().await.unwrap()));
@@ -87,7 +87,8 @@ async fn a_removed_party_is_shut_out_until_invited_again(project: Project) {
 #[tokio::test]
 async fn an_expired_or_foreign_invitation_admits_nobody() {
     let (project, other) = (Project::embedded().await, Project::embedded().await);
-    let brief = project.owner.invite("architect", 1).await.unwrap().token;
+    let brief =
+        project.owner.invite("architect", Some(Duration::from_secs(1))).await.unwrap().token;
     let mut redirected = invitation::decode(&brief).unwrap();
     redirected.controllers = vec![other.running().address.to_string()];
     let error = Identity::join(&project.path("a"), &invitation::encode(&redirected)).await;
@@ -143,7 +144,7 @@ async fn a_folder_keeps_its_address_its_secrets_and_one_controller() {
 
     project.config.advertise = Some("localhost".into());
     project.restart().await;
-    let token = project.owner.invite("contractor", 0).await.unwrap().token;
+    let token = project.owner.invite("contractor", None).await.unwrap().token;
     let advertised = format!("localhost:{}", project.running().address.port());
     assert_eq!(invitation::decode(&token).unwrap().controllers, [advertised]);
 }

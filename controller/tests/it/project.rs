@@ -70,7 +70,7 @@ impl Project {
     }
 
     pub async fn join(&self, name: &str) -> Party {
-        let token = self.owner.invite(name, 0).await.unwrap().token;
+        let token = self.owner.invite(name, None).await.unwrap().token;
         let party = Party(Identity::join(&self.path(name), &token).await.unwrap());
         party.replace(vec![]).await;
         party
@@ -145,8 +145,8 @@ impl Party {
     }
 
     pub async fn offer(&self, id: &str, to: &str, claims: Claims) -> Result<Offer> {
-        let (id, to, claims) = (id.into(), to.into(), vec![claims]);
-        self.create_offer(CreateOfferRequest { id, to, claims, ..Default::default() }).await
+        let (id, receiver, claims) = (id.into(), to.into(), vec![claims]);
+        self.create_offer(CreateOfferRequest { id, receiver, claims, ..Default::default() }).await
     }
 
     /// Accepts and commits an offer.

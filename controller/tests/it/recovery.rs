@@ -15,7 +15,7 @@ async fn the_federation_converges_after_an_old_backup_is_restored(mut project: P
     let [architect, contractor, _] = project.three_parties().await;
     architect.claim(for_all(&["wall", "door", "gone"])).await;
     architect.offer("o", "contractor", for_all(&["door"])).await.unwrap();
-    let token = project.owner.invite("supplier", 0).await.unwrap().token;
+    let token = project.owner.invite("supplier", None).await.unwrap().token;
     let backup = project.path("backup");
     project.owner.back_up(&backup).await.unwrap();
     contractor.take("o").await.unwrap();

@@ -6,7 +6,8 @@ use ifcfed_client::{Error, Result};
 use ifcfed_federation::{Conflict, Decisions, Match, Options, Place};
 use ifcfed_ifc::{Class, Graph, ObjectId};
 use ifcfed_proto::v1::{
-    self, AlignResponse, Decision, DifferingCopy, MatchState, PlaceMatch, Scope, Verdict, Warning,
+    self, AlignResponse, Decision, DecisionKind, DifferingCopy, MatchState, PlaceMatch, Scope,
+    Warning,
 };
 use rayon::prelude::*;
 
@@ -65,20 +66,15 @@ pub fn forget(decisions: &mut Decisions, global_id: &str) -> Result<()> {
 
 /// The decisions as the API lists them.
 pub fn decisions_to_wire(decisions: &Decisions) -> Vec<Decision> {
-    let joins = decisions.joins.iter().map(|j| decision(Verdict::Join, &j.keep, &j.other, ""));
-    let separate = decisions.separate.iter().map(|id| decision(Verdict::Apart, id, "", ""));
+    let joins = decisions.joins.iter().map(|j| decision(DecisionKind::Join, &j.keep, &j.other, ""));
+    let separate = decisions.separate.iter().map(|id| decision(DecisionKind::Apart, id, "", ""));
     let apart = decisions.apart.iter();
-    let apart = apart.map(|a| decision(Verdict::Apart, &a.id, a.derived_id().key(), &a.model));
+    let apart = apart.map(|a| decision(DecisionKind::Apart, &a.id, a.derived_id().key(), &a.model));
     joins.chain(separate).chain(apart).collect()
 }
 
-fn decision(verdict: Verdict, id: &str, other: &str, model: &str) -> Decision {
-    Decision {
-        verdict: verdict.into(),
-        global_id: id.into(),
-        other: other.into(),
-        model: model.into(),
-    }
+fn decision(kind: DecisionKind, id: &str, other: &str, model: &str) -> Decision {
+    Decision { kind: kind.into(), global_id: id.into(), other: other.into(), model: model.into() }
 }
 
 /// Says which objects of a model are shadows that differ from the replica of their owner's version.
@@ -141,15 +137,15 @@ impl Building {
     /// Checks a join or a parting against its objects, adds it, and gives it as it is stored.
     pub fn decide(&self, decisions: &mut Decisions, wanted: &Decision) -> Result<Decision> {
         let (id, class) = self.find(&wanted.global_id)?;
-        match wanted.verdict() {
-            Verdict::Join => {
+        match wanted.kind() {
+            DecisionKind::Join => {
                 let (_, other_class) = self.find(&wanted.other)?;
                 self.check_join(wanted, [class, other_class])?;
                 decisions.join(&wanted.global_id, &wanted.other);
-                Ok(decision(Verdict::Join, &wanted.global_id, &wanted.other, ""))
+                Ok(decision(DecisionKind::Join, &wanted.global_id, &wanted.other, ""))
             }
-            Verdict::Apart => self.part(decisions, wanted, &id, class),
-            _ => Err(Error::bad_input("the decision has no verdict")),
+            DecisionKind::Apart => self.part(decisions, wanted, &id, class),
+            _ => Err(Error::bad_input("the decision has no kind")),
         }
     }
 
@@ -201,7 +197,7 @@ impl Building {
             || decisions.joins.iter().any(|join| [&join.keep, &join.other].contains(&named));
         if wanted.model.is_empty() && (is_joined || holders.len() == 1 && PLACES.contains(&class)) {
             decisions.separate(named);
-            return Ok(decision(Verdict::Apart, named, "", ""));
+            return Ok(decision(DecisionKind::Apart, named, "", ""));
         }
         let copies = holders.iter().filter(|(_, own)| own.key() == named);
         let mut choices: Vec<usize> = copies.map(|(source, _)| *source).collect();
@@ -228,7 +224,7 @@ impl Building {
                 .with_hint("say with --model which of them has the other thing"));
         };
         let derived = decisions.keep_apart(&sources[source].name, named);
-        Ok(decision(Verdict::Apart, named, derived.key(), &sources[source].name))
+        Ok(decision(DecisionKind::Apart, named, derived.key(), &sources[source].name))
     }
 
     /// Says which of these objects have an overruled copy that differs.
@@ -256,5 +252,5 @@ impl Building {
 }
 
 fn place(Place { id, class, name, model, elevation }: Place) -> v1::Place {
-    v1::Place { global_id: id, class: class.into(), name, model, elevation }
+    v1::Place { global_id: id, ifc_class: class.into(), name, model, elevation }
 }

@@ -12,7 +12,7 @@ use ifcfed_federation::Options;
 use ifcfed_ifc::{Graph, ObjectId};
 use ifcfed_mvd::{Context, View};
 use ifcfed_proto::v1::peer_tables_client::PeerTablesClient;
-use ifcfed_proto::v1::{FetchTableRequest, Member, OfferedTablesRequest, Scope, Warning};
+use ifcfed_proto::v1::{FetchTableRequest, ListOfferedTablesRequest, Member, Scope, Warning};
 use ifcfed_tables::{Link, Table, names_read};
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
@@ -55,7 +55,8 @@ pub async fn refresh(party: &Party, doubts: impl Fn(&str) -> bool) -> Result<()>
     let ask = async |member: Member| {
         let mut client =
             PeerTablesClient::new(party.membership.link_to(&member.name).ok()?.channel());
-        let reply = tokio::time::timeout(PATIENCE, client.offered_tables(OfferedTablesRequest {}));
+        let reply =
+            tokio::time::timeout(PATIENCE, client.list_offered_tables(ListOfferedTablesRequest {}));
         let reply = reply.await.ok()?.ok()?.into_inner();
         Some((member.name, Offer { names: reply.names, change: reply.change }))
     };

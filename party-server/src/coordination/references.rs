@@ -38,7 +38,7 @@ impl Building {
                     state: state.into(),
                     model: found.model,
                     relationship: found.relationship.into(),
-                    object: found.object.unwrap_or_default(),
+                    global_id: found.object.unwrap_or_default(),
                     target: found.target,
                     target_class: found.target_class.unwrap_or_default(),
                     target_name: found.target_name.unwrap_or_default(),

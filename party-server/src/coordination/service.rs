@@ -141,8 +141,8 @@ fn decide(party: &Arc<Party>, actor: &str, request: DecideRequest) -> Result<Dec
     let (mut decision, scope) =
         (request.decision.unwrap_or_default(), request.scope.unwrap_or_default());
     let objects = [&decision.global_id, &decision.other].map(|id| ObjectId::new(id)).into();
-    let building = match decision.verdict() {
-        Verdict::Forget => None,
+    let building = match decision.kind() {
+        DecisionKind::Forget => None,
         _ => Some(gather_objects(party, Needs { scope, objects, ..Needs::default() })?),
     };
     alignment::revise(party, actor, |decisions| {
@@ -151,7 +151,7 @@ fn decide(party: &Arc<Party>, actor: &str, request: DecideRequest) -> Result<Dec
             None => alignment::forget(decisions, &decision.global_id)?,
         }
         let Decision { global_id, other, model, .. } = &decision;
-        Ok(format!("{:?} {global_id} {other} {model}", decision.verdict()).trim_end().into())
+        Ok(format!("{:?} {global_id} {other} {model}", decision.kind()).trim_end().into())
     })?;
     let warnings = building.map(|building| building.warnings()).unwrap_or_default();
     await_replicas(party);

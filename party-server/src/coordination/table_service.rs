@@ -28,7 +28,7 @@ const PIECE_BYTES: usize = 512 << 10;
 #[tonic::async_trait]
 impl Tables for Service {
     type PutTableStream = Outgoing<TableReport>;
-    type ShowTableStream = Outgoing<TableReport>;
+    type GetTableStream = Outgoing<TableReport>;
 
     async fn put_table(
         &self,
@@ -85,7 +85,7 @@ impl Tables for Service {
         Ok(Response::new(ListTablesResponse { tables }))
     }
 
-    async fn show_table(&self, request: Request<ShowTableRequest>) -> Reply<Self::ShowTableStream> {
+    async fn get_table(&self, request: Request<GetTableRequest>) -> Reply<Self::GetTableStream> {
         self.user(&request, Role::Reader)?;
         let party = self.party.clone();
         Ok(streams::produce(move |send| send_report(show(&party, request.into_inner())?, send)))
@@ -107,14 +107,14 @@ impl Tables for Service {
 impl PeerTables for Service {
     type FetchTableStream = Outgoing<TablePiece>;
 
-    async fn offered_tables(
+    async fn list_offered_tables(
         &self,
-        request: Request<OfferedTablesRequest>,
-    ) -> Reply<OfferedTablesResponse> {
+        request: Request<ListOfferedTablesRequest>,
+    ) -> Reply<ListOfferedTablesResponse> {
         let (peer, change) = (self.peer(&request).await?, self.party.ledger.holdings().change);
         let rules = offers::rules_for(&self.party, &peer);
         let names: BTreeSet<&str> = rules.iter().filter_map(|rule| rule.table()).collect();
-        Ok(Response::new(OfferedTablesResponse {
+        Ok(Response::new(ListOfferedTablesResponse {
             names: names.into_iter().map(Into::into).collect(),
             change,
         }))
@@ -134,8 +134,8 @@ impl PeerTables for Service {
     }
 }
 
-fn show(party: &Arc<Party>, request: ShowTableRequest) -> Result<TableReport> {
-    let ShowTableRequest { name, version, scope } = request;
+fn show(party: &Arc<Party>, request: GetTableRequest) -> Result<TableReport> {
+    let GetTableRequest { name, version, scope } = request;
     let (scope, me) = (scope.unwrap_or_default(), party.membership.name());
     let versions = party.coordination.versions(Some(&name))?;
     let mut report = TableReport {
@@ -188,7 +188,7 @@ fn add_rows(
             line: row.line,
             cells: row.cells.iter().map(ToString::to_string).collect(),
             matches: ids.len() as u64,
-            objects: ids.iter().take(NAMED_OBJECTS).map(|id| id.global_id().into()).collect(),
+            global_ids: ids.iter().take(NAMED_OBJECTS).map(|id| id.global_id().into()).collect(),
         });
     }
     report.warnings.extend(building.warnings().into_iter().filter(|found| found.code == "partial"));

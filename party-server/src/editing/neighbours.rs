@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures::future::join_all;
 use futures::stream;
-use ifcfed_client::{Error, Result, chunks};
+use ifcfed_client::{Error, Result, pieces};
 use ifcfed_federation::{Federation, Options, Source};
 use ifcfed_ifc::{Class, Graph, Model, ObjectId, Scratch};
 use ifcfed_mvd::extract::stand_in;
@@ -148,7 +148,7 @@ async fn fetch(
         matching(party, owner, "IfcProject, IfcSite, IfcBuilding, IfcBuildingStorey").await?;
     keys.extend(places.iter().map(|id| id.key().into()));
     let link = party.membership.link_to(owner)?;
-    let pieces = chunks::of_ids(Vec::from_iter(keys))
+    let pieces = pieces::of_ids(Vec::from_iter(keys))
         .map(|keys| FetchRequest { keys, ..FetchRequest::default() });
     let reply = PeerClient::new(link.channel()).fetch(stream::iter(Vec::from_iter(pieces))).await;
     let parcels = reply.map_err(|status| link.error(status))?.into_inner();

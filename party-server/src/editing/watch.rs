@@ -246,7 +246,7 @@ fn event(kind: &str, entry: &Entry, party: &str) -> Option<ObjectEvent> {
     is_told.then(|| ObjectEvent {
         kind: if entry.stand_in { "changed" } else { kind }.into(),
         global_id: entry.id.global_id().into(),
-        class: entry.class.name().into(),
+        ifc_class: entry.class.name().into(),
         party: party.into(),
         ..ObjectEvent::default()
     })

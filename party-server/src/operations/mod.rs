@@ -36,7 +36,12 @@ impl Operations {
 
 /// Adds this part's services.
 pub fn register(registry: &mut Registry) {
-    serve!(registry, transfers_server::TransfersServer, maintenance_server::MaintenanceServer);
+    serve!(
+        registry,
+        transfers_server::TransfersServer,
+        peer_transfers_server::PeerTransfersServer,
+        maintenance_server::MaintenanceServer
+    );
 }
 
 /// This part's background work.

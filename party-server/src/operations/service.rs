@@ -1,7 +1,8 @@
-//! The `Transfers` and `Maintenance` services.
+//! The `Transfers`, `PeerTransfers` and `Maintenance` services.
 
 use ifcfed_client::Error;
 use ifcfed_proto::v1::maintenance_server::Maintenance;
+use ifcfed_proto::v1::peer_transfers_server::PeerTransfers;
 use ifcfed_proto::v1::transfers_server::Transfers;
 use ifcfed_proto::v1::*;
 use tonic::{Request, Response};
@@ -16,8 +17,6 @@ const RECORDS_IN_PIECE: usize = 1000;
 
 #[tonic::async_trait]
 impl Transfers for Service {
-    type HandOverStream = Outgoing<HandOverPiece>;
-
     async fn offer_transfer(
         &self,
         request: Request<OfferTransferRequest>,
@@ -57,6 +56,11 @@ impl Transfers for Service {
         let user = self.user(&request, Role::Admin)?;
         Ok(Response::new(giving::leave(&self.party, &user.name, request.into_inner()).await?))
     }
+}
+
+#[tonic::async_trait]
+impl PeerTransfers for Service {
+    type HandOverStream = Outgoing<HandOverPiece>;
 
     async fn hand_over(&self, request: Request<HandOverRequest>) -> Reply<Self::HandOverStream> {
         let (party, peer) = (self.party.clone(), self.peer(&request).await?);
@@ -76,7 +80,7 @@ impl Maintenance for Service {
     type BackUpStream = Outgoing<Download>;
     type ReadAuditStream = Outgoing<ReadAuditResponse>;
 
-    async fn back_up(&self, request: Request<BackUpRequest>) -> Reply<Self::BackUpStream> {
+    async fn back_up(&self, request: Request<BackUpPartyRequest>) -> Reply<Self::BackUpStream> {
         let (party, user) = (self.party.clone(), self.user(&request, Role::Admin)?);
         Ok(streams::produce(move |send| {
             backup::write(&party, &user.name, |data| {

@@ -164,7 +164,7 @@ impl Building {
             let class = self.federation.class_of(id).filter(|class| *class != Class::Unknown);
             Ok(Some(ObjectRow {
                 global_id: id.global_id().into(),
-                class: class.map_or(object.class_name(), |class| class.name()).into(),
+                ifc_class: class.map_or(object.class_name(), |class| class.name()).into(),
                 name: object.name().map(Into::into),
                 owner: self.owner(id).unwrap_or_default().into(),
                 access: self.access(id, source).into(),

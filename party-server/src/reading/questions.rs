@@ -1,7 +1,7 @@
 //! Single conditions of a view, put to one party's models and carried between servers.
 
 use bytes::Bytes;
-use ifcfed_client::{Error, Result, chunks};
+use ifcfed_client::{Error, Result, pieces};
 use ifcfed_ifc::{Model, ObjectId};
 use ifcfed_mvd::{Question, View};
 use ifcfed_proto::v1::StepIds;
@@ -51,7 +51,7 @@ pub fn blinded(questions: &[Question]) -> impl Iterator<Item = StepIds> {
 /// Lists of ids, each with its step, in pieces that fit a message. An empty list still gives one.
 pub fn to_wire<'l>(lists: impl Iterator<Item = (u32, &'l [ObjectId])>) -> Vec<StepIds> {
     let pieces = (0..).zip(lists).flat_map(|(question, (step, ids))| {
-        let keys = chunks::of_ids(ids.iter().map(|id| id.key().into()).collect());
+        let keys = pieces::of_ids(ids.iter().map(|id| id.key().into()).collect());
         keys.chain(ids.is_empty().then(Vec::new)).map(move |keys| StepIds {
             question,
             step,

@@ -52,7 +52,7 @@ pub fn objects(name: &str, model: &Model) -> Result<Vec<SharedObject>> {
         };
         Ok(Some(SharedObject {
             global_id: id.global_id().into(),
-            class: object.class_name().into(),
+            ifc_class: object.class_name().into(),
             name: object.name().unwrap_or_default().into(),
             model: name.into(),
             stand_in: entry.stand_in,

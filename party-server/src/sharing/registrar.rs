@@ -71,10 +71,15 @@ pub async fn pass(party: &Arc<Party>) -> Result<()> {
     let custody = &publication.holdings.claims.custody;
     // A copy here would win its claim, and be shared by rules that were not meant for it.
     let is_new_appointment = |offer: &&v1::Offer| {
-        offer.appointed && offer.to == party.membership.name() && custody.get(&offer.id).is_none()
+        offer.appointed
+            && offer.receiver == party.membership.name()
+            && custody.get(&offer.id).is_none()
     };
     if let Some(offer) = session.offers.iter().find(is_new_appointment) {
-        return Err(Error::conflict(format!("the objects of {} are being taken over", offer.from)));
+        return Err(Error::conflict(format!(
+            "the objects of {} are being taken over",
+            offer.giver
+        )));
     }
     let last = party.store.get(&REGISTRATION, "registration")?;
     let is_in_step = last.is_some_and(|last| {

@@ -75,7 +75,7 @@ class Event:
 def row_of(row: ObjectRow, keys: Sequence[str]) -> Row:
     return Row(
         row.global_id,
-        getattr(row, "class"),
+        row.ifc_class,
         row.name if row.HasField("name") else None,
         row.owner,
         Access.Name(row.access).removeprefix("ACCESS_").lower(),
@@ -87,7 +87,7 @@ def event_of(event: ObjectEvent) -> Event:
     return Event(
         event.kind,
         event.global_id,
-        getattr(event, "class"),
+        event.ifc_class,
         event.name if event.HasField("name") else None,
         event.party,
         event.revision if event.HasField("revision") else None,

@@ -27,15 +27,9 @@ impl PartyClient {
         let (mut first, mut saved) = (None, SavedFile::default());
         let copying = async {
             while let Some(mut piece) = self.next(&mut pieces).await? {
-                let Download { data, objects, warnings } =
-                    piece.download.take().unwrap_or_default();
+                let download = piece.download.take().unwrap_or_default();
                 first.get_or_insert(piece);
-                out.write_all(&data)
-                    .map_err(|e| Error::file("write", "the output".as_ref(), &e))?;
-                progress.iter().for_each(|progress| progress(data.len() as u64));
-                saved.bytes += data.len() as u64;
-                saved.objects += objects;
-                saved.warnings.extend(warnings);
+                saved.append(download, out, progress.as_ref())?;
             }
             Ok(())
         };
@@ -92,10 +86,6 @@ impl PartyClient {
         outcome.map(|()| response)
     }
 
-    async fn next<T>(&self, pieces: &mut Streaming<T>) -> Result<Option<T>> {
-        pieces.message().await.map_err(|status| self.connection.error(status))
-    }
-
     /// The first piece with the report of all, and the refusal that follows them.
     async fn report<T>(
         &self,
@@ -132,7 +122,7 @@ impl PartyClient {
 
     /// Sets or replaces a model's gate.
     pub async fn put_gate(&self, gate: Gate) -> Result<PutGateResponse> {
-        call!(self, editing_client::EditingClient.put_gate(gate))
+        call!(self, editing_client::EditingClient.put_gate(PutGateRequest { gate: Some(gate) }))
     }
 
     /// Removes a model's gate.

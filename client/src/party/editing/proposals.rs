@@ -16,8 +16,8 @@ impl PartyClient {
 
     /// One proposal, with what it does.
     pub async fn proposal(&self, id: &str) -> Result<ProposalReport> {
-        let request = ShowProposalRequest { id: id.into() };
-        let pieces = call!(self, proposals_client::ProposalsClient.show_proposal(request))?;
+        let request = GetProposalRequest { id: id.into() };
+        let pieces = call!(self, proposals_client::ProposalsClient.get_proposal(request))?;
         let (report, outcome) = self.report(pieces, |piece| &mut piece.report).await?;
         outcome.map(|()| report)
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use ifcfed_client::audit::now_ms;
-use ifcfed_client::{Error, ErrorKind, Result, chunks, secrets};
+use ifcfed_client::{Error, ErrorKind, Result, pieces, secrets};
 use ifcfed_edit::ForeignChange;
 use ifcfed_proto::v1::peer_proposals_client::PeerProposalsClient;
 use ifcfed_proto::v1::{
@@ -149,6 +149,6 @@ fn pieces(parcel: SubmitProposalRequest) -> Vec<SubmitProposalRequest> {
     for part in edited.chunks(PIECE_BYTES) {
         pieces.push(SubmitProposalRequest { edited: edited.slice_ref(part), ..blank() });
     }
-    pieces.extend(chunks::of_ids(keys).map(|keys| SubmitProposalRequest { keys, ..blank() }));
+    pieces.extend(pieces::of_ids(keys).map(|keys| SubmitProposalRequest { keys, ..blank() }));
     pieces
 }

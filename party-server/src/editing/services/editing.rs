@@ -100,8 +100,9 @@ impl Editing for Service {
         Ok(Response::new(lock.await?.to_wire()))
     }
 
-    async fn put_gate(&self, request: Request<Gate>) -> Reply<PutGateResponse> {
-        let (user, gate) = (self.user(&request, Role::Admin)?, request.into_inner());
+    async fn put_gate(&self, request: Request<PutGateRequest>) -> Reply<PutGateResponse> {
+        let user = self.user(&request, Role::Admin)?;
+        let gate = request.into_inner().gate.unwrap_or_default();
         let warnings = self.party.in_background(move |party| gates::put(party, &user.name, gate));
         Ok(Response::new(PutGateResponse { warnings: warnings.await? }))
     }

@@ -28,7 +28,7 @@ impl Service {
 #[tonic::async_trait]
 impl Proposals for Service {
     type ListProposalsStream = Outgoing<ListProposalsResponse>;
-    type ShowProposalStream = Outgoing<ProposalReport>;
+    type GetProposalStream = Outgoing<ProposalReport>;
     type AcceptProposalStream = Outgoing<ProposalReport>;
 
     async fn list_proposals(
@@ -44,10 +44,10 @@ impl Proposals for Service {
         }))
     }
 
-    async fn show_proposal(
+    async fn get_proposal(
         &self,
-        request: Request<ShowProposalRequest>,
-    ) -> Reply<Self::ShowProposalStream> {
+        request: Request<GetProposalRequest>,
+    ) -> Reply<Self::GetProposalStream> {
         self.user(&request, Role::Reader)?;
         self.await_verdicts().await;
         let (party, id) = (self.party.clone(), request.into_inner().id);

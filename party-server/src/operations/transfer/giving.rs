@@ -28,7 +28,7 @@ pub async fn offer(
     user: &str,
     request: OfferTransferRequest,
 ) -> Result<OfferTransferResponse> {
-    let OfferTransferRequest { view, to, note, with_hidden } = request;
+    let OfferTransferRequest { view, receiver, message, with_hidden } = request;
     let view = view.filter(|view| !view.text.trim().is_empty()).ok_or_else(|| {
         Error::bad_input("an offer needs a view").with_hint("to offer everything, say `all`")
     })?;
@@ -36,7 +36,7 @@ pub async fn offer(
     let (ids, mut warnings) =
         party.in_background(|party| select(party, &*party.views.of_user(Some(view))?)).await?;
     let mut made =
-        make(party, user, to, note, ids, Gift { with_hidden, ..Gift::default() }).await?;
+        make(party, user, receiver, message, ids, Gift { with_hidden, ..Gift::default() }).await?;
     made.warnings.append(&mut warnings);
     Ok(made)
 }
@@ -54,13 +54,13 @@ pub async fn leave(
         party.membership.identity.controller().leave(false).await?;
         return Ok(OfferTransferResponse::default());
     }
-    if request.to.is_empty() {
+    if request.receiver.is_empty() {
         return Err(Error::bad_input(format!("this party owns {} shared objects", ids.len()))
             .with_hint("say who is to have them with --to PARTY"));
     }
     let gift = Gift { with_hidden: request.with_hidden, is_farewell: true, ..Gift::default() };
-    let note = format!("{} is leaving the project", party.membership.name());
-    make(party, user, request.to, note, ids, gift).await
+    let message = format!("{} is leaving the project", party.membership.name());
+    make(party, user, request.receiver, message, ids, gift).await
 }
 
 /// The party's own objects that a view selects, with their parts and the types that only they have.
@@ -121,19 +121,21 @@ fn select(party: &Arc<Party>, view: &CompiledView) -> Result<(BTreeSet<ObjectId>
 async fn make(
     party: &Arc<Party>,
     user: &str,
-    to: String,
-    note: String,
+    receiver: String,
+    message: String,
     ids: BTreeSet<ObjectId>,
     gift: Gift,
 ) -> Result<OfferTransferResponse> {
-    names::check_party(&to)?;
+    names::check_party(&receiver)?;
     let roster = party.membership.refresh().await?;
-    if to == party.membership.name() || roster.members.iter().all(|m| m.name != to || m.removed) {
-        return Err(Error::bad_input(format!("the project has no other party {to}")));
+    if receiver == party.membership.name()
+        || roster.members.iter().all(|m| m.name != receiver || m.removed)
+    {
+        return Err(Error::bad_input(format!("the project has no other party {receiver}")));
     }
     let (id, keys) = (secrets::new_id(), Vec::from_iter(ids.iter().map(|id| id.key().to_owned())));
     let (record, user, offer) = (
-        Transfer::new(&to, keys.clone(), Stage::Offered(gift.clone())),
+        Transfer::new(&receiver, keys.clone(), Stage::Offered(gift.clone())),
         user.to_owned(),
         id.clone(),
     );
@@ -164,7 +166,7 @@ async fn make(
         global_ids: keys,
         contested: false,
     }];
-    let request = CreateOfferRequest { id, to, note, claims, last: true };
+    let request = CreateOfferRequest { id, receiver, message, claims, last: true };
     let offer = party.membership.identity.controller().create_offer(request).await?;
     Ok(OfferTransferResponse { offer: Some(offer), warnings })
 }
@@ -209,7 +211,7 @@ fn disclosures(
 /// Freezes and packs the objects of an offer that `peer` has accepted, unless that is done.
 pub async fn freeze(party: &Arc<Party>, peer: &str, id: &str) -> Result<()> {
     let offer = find(party, id).await?;
-    if offer.to != peer {
+    if offer.receiver != peer {
         return Err(Error::not_found(format!("this party has no offer {id:?}")));
     }
     if !matches!(offer.state(), OfferState::Accepted | OfferState::Committed) {
@@ -225,7 +227,7 @@ pub async fn freeze(party: &Arc<Party>, peer: &str, id: &str) -> Result<()> {
             package::pack(party, &mut commit.batch, &offer.id, &record, gift.with_hidden)?;
         let frozen = record.at(Stage::Frozen(Gift { property_sets, ..gift.clone() }));
         Custody::update(&mut commit, &offer.id, Some(frozen))?;
-        commit.audit(&offer.to, "transfer.fetch", describe(&offer));
+        commit.audit(&offer.receiver, "transfer.fetch", describe(&offer));
         commit.finish().map(drop)
     });
     let outcome = frozen.await;
@@ -257,7 +259,7 @@ pub async fn advance(party: &Arc<Party>, offer: Offer) -> Result<()> {
     let is_farewell =
         |record: Arc<Transfer>| matches!(&record.stage, Stage::Given(gift) if gift.is_farewell);
     let has_joined_again =
-        |member: &Member| member.name == offer.from && member.joined_ms > offer.created_ms;
+        |member: &Member| member.name == offer.giver && member.joined_ms > offer.created_ms;
     if record_of(party, &offer.id).is_some_and(is_farewell)
         && !party.membership.refresh().await?.members.iter().any(has_joined_again)
     {
@@ -295,7 +297,7 @@ async fn give(party: &Arc<Party>, offer: &Offer, record: Option<Arc<Transfer>>) 
         let mut updates = Vec::new();
         for v1::Claims { audience, global_ids, .. } in objects {
             let claim = Claim::Foreign {
-                owner: offer.to.clone(),
+                owner: offer.receiver.clone(),
                 audience: Audience::from_wire(audience.unwrap_or_default()),
             };
             updates.extend(
@@ -314,12 +316,12 @@ async fn give(party: &Arc<Party>, offer: &Offer, record: Option<Arc<Transfer>>) 
         let keys = updates.iter().map(|(id, _)| id.key().into()).collect();
         let given = Transfer {
             offered_ms: offer.created_ms,
-            ..Transfer::new(&offer.to, keys, Stage::Given(gift))
+            ..Transfer::new(&offer.receiver, keys, Stage::Given(gift))
         };
         Custody::update(&mut commit, &offer.id, Some(given))?;
         updates.retain(|(id, _)| commit.next.claims.custody.given_to(id).is_some());
         Claims::update(&mut commit, updates)?;
-        commit.audit(&offer.to, "transfer.give", describe(&offer));
+        commit.audit(&offer.receiver, "transfer.give", describe(&offer));
         commit.finish().map(drop)
     });
     party.registrar.between_passes(work).await

@@ -36,7 +36,7 @@ pub async fn settle(party: &Arc<Party>) -> Result<()> {
     let mut outcome = Ok(());
     for offer in offers {
         let id = offer.id.clone();
-        let step = match offer.from == party.membership.name() {
+        let step = match offer.giver == party.membership.name() {
             true => giving::advance(party, offer).await,
             false => taking::advance(party, offer).await,
         };
@@ -79,7 +79,7 @@ fn is_open(offer: &Offer) -> bool {
 }
 
 fn describe(offer: &Offer) -> String {
-    format!("{}: {} objects from {} to {}", offer.id, offer.objects, offer.from, offer.to)
+    format!("{}: {} objects from {} to {}", offer.id, offer.objects, offer.giver, offer.receiver)
 }
 
 /// Drops all trace of a transfer that did not come about.

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use ifcfed_client::{Error, Result, chunks};
+use ifcfed_client::{Error, Result, pieces};
 use ifcfed_ifc::{Change, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Extraction, MAX_PORTIONS, Portion, Purpose};
-use ifcfed_proto::v1::{EarlierChange, HandOverPiece, ObjectPast, Receipt, SharingTerms};
+use ifcfed_proto::v1::{EarlierChange, HandOverPiece, ObjectHistory, Receipt, SharingTerms};
 use prost::Message;
 
 use crate::errors::{content, unevaluable};
@@ -22,7 +22,7 @@ use crate::store::{Batch, Store, Table};
 
 /// A row is an encoded [`HandOverPiece`].
 const HANDOVERS: Table<()> = Table::new("handovers");
-/// A row is an encoded [`ObjectPast`].
+/// A row is an encoded [`ObjectHistory`].
 const PROVENANCE: Table<()> = Table::new("provenance");
 const PIECE_BYTES: usize = 512 << 10;
 
@@ -32,15 +32,15 @@ pub struct Package {
     /// In order of priority.
     pub models: Vec<Model>,
     pub terms: Vec<SharingTerms>,
-    pub pasts: Vec<ObjectPast>,
+    pub histories: Vec<ObjectHistory>,
 }
 
 impl Package {
     pub fn open(pieces: impl IntoIterator<Item = HandOverPiece>) -> Result<Package> {
         let (mut package, mut received) = (Package::default(), Received::default());
-        for HandOverPiece { parcel, terms, pasts } in pieces {
+        for HandOverPiece { parcel, terms, histories } in pieces {
             package.terms.extend(terms);
-            package.pasts.extend(pasts);
+            package.histories.extend(histories);
             received.add(parcel.unwrap_or_default());
         }
         let (delivery, _) = received.unpack(&Delivery::default(), None).map_err(content)?;
@@ -94,7 +94,7 @@ pub fn pack(
         let extraction = Extraction::new(&own.model, Arc::new(carry(portions)?));
         models.push((number, extraction.map_err(unevaluable)?.model().clone()));
         pieces.extend(all.iter().flat_map(|grant| terms(grant, &ids)));
-        pieces.extend(in_pieces(pasts(party, own, &ids)?));
+        pieces.extend(in_pieces(histories(party, own, &ids)?));
     }
     if let Some(gone) = left.iter().next() {
         return Err(Error::not_found(format!(
@@ -160,49 +160,49 @@ fn terms(grant: &Grant, ids: &HashSet<ObjectId>) -> impl Iterator<Item = HandOve
         keys: Vec::new(),
     };
     let keys = grant.reached().filter(|id| ids.contains(*id)).map(|id| id.key().into()).collect();
-    chunks::of_ids(keys).map(move |keys| HandOverPiece {
+    pieces::of_ids(keys).map(move |keys| HandOverPiece {
         terms: vec![SharingTerms { keys, ..terms.clone() }],
         ..HandOverPiece::default()
     })
 }
 
-fn pasts(party: &Party, own: &OwnModel, ids: &HashSet<ObjectId>) -> Result<Vec<ObjectPast>> {
-    let (revisions, mut pasts) = (&party.ledger.revisions, BTreeMap::new());
+fn histories(party: &Party, own: &OwnModel, ids: &HashSet<ObjectId>) -> Result<Vec<ObjectHistory>> {
+    let (revisions, mut histories) = (&party.ledger.revisions, BTreeMap::new());
     let of_model = revisions.of_model(own.revision.model_number)?.into_iter();
     let by_number: BTreeMap<_, _> = of_model.map(|revision| (revision.number, revision)).collect();
     for id in ids {
-        pasts.insert(id.clone(), provenance(&party.store, id)?);
+        histories.insert(id.clone(), provenance(&party.store, id)?);
     }
     revisions.replay(&own.revision, |number, change| {
-        if let (Change::Put(_), Some(past), Some(revision)) =
-            (&change, pasts.get_mut(change.id()), by_number.get(&number))
+        if let (Change::Put(_), Some(history), Some(revision)) =
+            (&change, histories.get_mut(change.id()), by_number.get(&number))
         {
-            past.push(EarlierChange {
+            history.push(EarlierChange {
                 party: party.membership.name().into(),
                 revision: number,
                 author: revision.author.clone(),
                 // A draft that was never published keeps its words to itself.
                 message: if revision.is_draft() { String::new() } else { revision.message.clone() },
                 time_ms: revision.time_ms,
-                added: past.is_empty(),
+                added: history.is_empty(),
             });
         }
     })?;
-    Ok(pasts
+    Ok(histories
         .into_iter()
-        .map(|(id, changes)| ObjectPast { key: id.key().into(), changes })
+        .map(|(id, changes)| ObjectHistory { key: id.key().into(), changes })
         .collect())
 }
 
-fn in_pieces(pasts: Vec<ObjectPast>) -> Vec<HandOverPiece> {
+fn in_pieces(histories: Vec<ObjectHistory>) -> Vec<HandOverPiece> {
     let (mut pieces, mut bytes) = (Vec::<HandOverPiece>::new(), 0);
-    for past in pasts {
-        bytes += past.encoded_len();
+    for history in histories {
+        bytes += history.encoded_len();
         match pieces.last_mut().filter(|_| bytes < PIECE_BYTES) {
-            Some(piece) => piece.pasts.push(past),
+            Some(piece) => piece.histories.push(history),
             None => {
-                bytes = past.encoded_len();
-                pieces.push(HandOverPiece { pasts: vec![past], ..HandOverPiece::default() });
+                bytes = history.encoded_len();
+                pieces.push(HandOverPiece { histories: vec![history], ..HandOverPiece::default() });
             }
         }
     }
@@ -229,13 +229,13 @@ pub fn set_names<'m>(
 pub fn provenance(store: &Store, id: &ObjectId) -> Result<Vec<EarlierChange>> {
     let mut changes = Vec::new();
     store.scan(&provenance_key(id.key()), |_, row| {
-        decode(row).map(|past: ObjectPast| changes = past.changes)
+        decode(row).map(|history: ObjectHistory| changes = history.changes)
     })?;
     Ok(changes)
 }
 
-pub fn put_provenance(batch: &mut Batch, past: &ObjectPast) {
-    batch.put_bytes(&provenance_key(&past.key), &past.encode_to_vec());
+pub fn put_provenance(batch: &mut Batch, history: &ObjectHistory) {
+    batch.put_bytes(&provenance_key(&history.key), &history.encode_to_vec());
 }
 
 fn provenance_key(key: &str) -> Vec<u8> {

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use ifcfed_client::{Error, ErrorKind, MAX_MESSAGE_BYTES, Result};
 use ifcfed_ifc::{Change, Entry, Hash, Model, ObjectId};
 use ifcfed_mvd::ViewSource;
-use ifcfed_proto::v1::transfers_client::TransfersClient;
+use ifcfed_proto::v1::peer_transfers_client::PeerTransfersClient;
 use ifcfed_proto::v1::{self, *};
 use prost::Message;
 
@@ -39,8 +39,8 @@ pub async fn accept(
 ) -> Result<AcceptTransferResponse> {
     let AcceptTransferRequest { id, model, timeout_ms } = request;
     let offer = find(party, &id).await?;
-    if offer.to != party.membership.name() {
-        return Err(Error::not_allowed(format!("only {} can accept offer {id}", offer.to)));
+    if offer.receiver != party.membership.name() {
+        return Err(Error::not_allowed(format!("only {} can accept offer {id}", offer.receiver)));
     }
     if is_open(&offer) {
         let user = user.to_owned();
@@ -77,7 +77,7 @@ fn consent(party: &Party, offer: &Offer, model: String, user: String) -> Result<
         ));
     }
     commit.audit(&user, "transfer.accept", describe(offer));
-    let record = Transfer::new(&offer.from, Vec::new(), Stage::Accepted { model, user });
+    let record = Transfer::new(&offer.giver, Vec::new(), Stage::Accepted { model, user });
     Custody::update(&mut commit, &offer.id, Some(record))?;
     commit.finish().map(drop)
 }
@@ -139,8 +139,8 @@ pub async fn advance(party: &Arc<Party>, mut offer: Offer) -> Result<()> {
         }
         // The party was restored from a backup that is older than the transfer.
         (OfferState::Committed, _) => {
-            match fetch(party, &offer, String::new(), offer.from.clone()).await {
-                Ok(()) => take(party, &offer, String::new(), offer.from.clone()).await?,
+            match fetch(party, &offer, String::new(), offer.giver.clone()).await {
+                Ok(()) => take(party, &offer, String::new(), offer.giver.clone()).await?,
                 Err(error) if error.kind == ErrorKind::NotFound => {
                     tracing::warn!(
                         "the objects of offer {} cannot be fetched again: {error}",
@@ -173,9 +173,10 @@ async fn objects_of(party: &Party, offer: &Offer) -> Result<Objects> {
 
 /// Stores the giver's package, once it is sure that the objects can be taken from it.
 async fn fetch(party: &Arc<Party>, offer: &Offer, model: String, user: String) -> Result<()> {
-    let (objects, link) = (objects_of(party, offer).await?, party.membership.link_to(&offer.from)?);
+    let (objects, link) =
+        (objects_of(party, offer).await?, party.membership.link_to(&offer.giver)?);
     let mut giver =
-        TransfersClient::new(link.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        PeerTransfersClient::new(link.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES);
     let reply = giver.hand_over(HandOverRequest { id: offer.id.clone() }).await;
     let (mut arriving, mut pieces, mut bytes) =
         (reply.map_err(|status| link.error(status))?.into_inner(), Vec::new(), 0);
@@ -191,7 +192,7 @@ async fn fetch(party: &Arc<Party>, offer: &Offer, model: String, user: String) -
             package.models.iter().any(|model| model.get(id).is_some_and(|e| !e.stand_in))
         };
         if let Some(missing) = objects.keys().find(|id| !is_there(id)) {
-            return Err(Error::not_found(format!("{} has not sent {missing}", offer.from))
+            return Err(Error::not_found(format!("{} has not sent {missing}", offer.giver))
                 .with_hint(format!("end it with `ifcfed transfer decline {}`", offer.id)));
         }
         // A trial: after the commit it is too late to find that they do not fit.
@@ -202,7 +203,7 @@ async fn fetch(party: &Arc<Party>, offer: &Offer, model: String, user: String) -
         Custody::update(
             &mut commit,
             &offer.id,
-            Some(Transfer::new(&offer.from, keys, Stage::Fetched { model, user })),
+            Some(Transfer::new(&offer.giver, keys, Stage::Fetched { model, user })),
         )?;
         commit.finish().map(drop)
     });
@@ -211,7 +212,7 @@ async fn fetch(party: &Arc<Party>, offer: &Offer, model: String, user: String) -
 
 async fn take(party: &Arc<Party>, offer: &Offer, model: String, user: String) -> Result<()> {
     let (objects, offer) = (objects_of(party, offer).await?, offer.clone());
-    let former = Followers::of(party, &offer.from);
+    let former = Followers::of(party, &offer.giver);
     let replica = former.replica();
     let work = party.in_background(move |party| {
         let package = if offer.appointed {
@@ -220,7 +221,7 @@ async fn take(party: &Arc<Party>, offer: &Offer, model: String, user: String) ->
                 ..Default::default()
             };
             let models = replica.delivered.models.iter().map(|(_, model)| model.clone()).collect();
-            Package { models, terms: vec![terms], pasts: Vec::new() }
+            Package { models, terms: vec![terms], histories: Vec::new() }
         } else {
             let mut pieces = Vec::new();
             package::read(&party.store, &offer.id, |piece| {
@@ -247,8 +248,8 @@ fn adopt(
     model: &str,
     user: &str,
 ) -> Result<()> {
-    let stem = if model.is_empty() { format!("from-{}", offer.from) } else { model.to_owned() };
-    let (message, mut models) = (format!("Transfer {} from {}", offer.id, offer.from), Vec::new());
+    let stem = if model.is_empty() { format!("from-{}", offer.giver) } else { model.to_owned() };
+    let (message, mut models) = (format!("Transfer {} from {}", offer.id, offer.giver), Vec::new());
     let mut left: BTreeSet<&ObjectId> = objects.keys().collect();
     for model in package.models.into_iter().filter_map(|model| cut_to(model, &mut left)) {
         let mut names = (1..).map(|n| if n == 1 { stem.clone() } else { format!("{stem}-{n}") });
@@ -258,7 +259,7 @@ fn adopt(
     }
     let is_offered = |key: &str| objects.contains_key(&ObjectId::from_key(key));
     package
-        .pasts
+        .histories
         .iter()
         .filter(|past| is_offered(&past.key))
         .for_each(|past| package::put_provenance(&mut commit.batch, past));
@@ -266,7 +267,7 @@ fn adopt(
     let rules = inherit(party, commit, offer, package.terms, objects)?;
     let keys = objects.keys().map(|id| id.key().into()).collect();
     let taken =
-        Transfer::new(&offer.from, keys, Stage::Taken(Inheritance { models, rules, barred }));
+        Transfer::new(&offer.giver, keys, Stage::Taken(Inheritance { models, rules, barred }));
     Custody::update(commit, &offer.id, Some(Transfer { offered_ms: offer.created_ms, ..taken }))?;
     let received = objects.keys().filter(|id| commit.next.claims.custody.is_received(id));
     let undecided = received.map(|id| (id.clone(), None)).collect();
@@ -294,7 +295,7 @@ fn inherit(
 ) -> Result<Vec<(Fingerprint, Vec<String>)>> {
     let every_key = objects.keys().map(|id| id.key().into()).collect();
     let for_giver =
-        SharingTerms { parties: vec![offer.from.clone()], keys: every_key, ..Default::default() };
+        SharingTerms { parties: vec![offer.giver.clone()], keys: every_key, ..Default::default() };
     // By name, which is made of the terms, so that transfers on the same terms share one rule.
     let mut rules: BTreeMap<String, (SharingTerms, Vec<String>)> = BTreeMap::new();
     for mut terms in terms.into_iter().chain((!offer.appointed).then_some(for_giver)) {
@@ -306,14 +307,14 @@ fn inherit(
             }
         }
         for (limit, keys) in by_audience {
-            let audience = if terms.parties == [offer.from.clone()] {
+            let audience = if terms.parties == [offer.giver.clone()] {
                 audience.clone()
             } else {
                 audience.intersection(limit)
             };
             let terms = SharingTerms { parties: audience.names(), ..terms.clone() };
             let name =
-                format!("from-{}-{:.8}", offer.from, Hash::of(&terms.encode_to_vec()).to_string());
+                format!("from-{}-{:.8}", offer.giver, Hash::of(&terms.encode_to_vec()).to_string());
             if audience != Audience::nobody() {
                 rules.entry(name).or_insert((terms, Vec::new())).1.extend(keys);
             }
@@ -324,7 +325,7 @@ fn inherit(
         let view = reducing_view.unwrap_or_else(|| views::to_wire(&ViewSource::all()));
         let view = party
             .views
-            .of_peer(v1::View { name: format!("objects from {}", offer.from), ..view })?;
+            .of_peer(v1::View { name: format!("objects from {}", offer.giver), ..view })?;
         let rule = |name| {
             Rule::new(
                 ShareRule {

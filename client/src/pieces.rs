@@ -2,14 +2,14 @@
 
 use ifcfed_proto::v1::Claims;
 
-const CHUNK_BYTES: usize = 512 << 10;
+const PIECE_BYTES: usize = 512 << 10;
 
 /// The ids in order, in pieces of about half a MiB. No ids give no piece.
 pub fn of_ids(ids: Vec<String>) -> impl Iterator<Item = Vec<String>> + Send {
     let mut ids = ids.into_iter();
     std::iter::from_fn(move || {
         let (mut piece, mut bytes) = (Vec::new(), 0);
-        while bytes < CHUNK_BYTES
+        while bytes < PIECE_BYTES
             && let Some(id) = ids.next()
         {
             bytes += id.len() + 4;
