@@ -114,3 +114,22 @@ fn main() -> ExitCode {
         ExitCode::from(error.kind.exit_code())
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// clap would hand such a flag's value to both, and one of them would panic.
+    #[test]
+    fn no_command_has_a_flag_with_the_name_of_a_global_one() {
+        let program = Cli::command();
+        let global: Vec<_> = program.get_arguments().map(clap::Arg::get_id).collect();
+        assert!(global.iter().any(|id| *id == "limit"));
+        let mut commands: Vec<_> = program.get_subcommands().collect();
+        while let Some(command) = commands.pop() {
+            let twin = command.get_arguments().find(|flag| global.contains(&flag.get_id()));
+            assert_eq!(twin, None, "{}", command.get_name());
+            commands.extend(command.get_subcommands());
+        }
+    }
+}
