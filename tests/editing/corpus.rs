@@ -9,7 +9,7 @@ const VIEWS: [&str; 3] = ["all", "IfcWall", "'IfcSpace, IfcSlab, IfcFlowSegment,
 const BASES: [&str; 2] = ["", "--no-base"];
 
 /// Each party's models are checked out with what the other parties share.
-fn unedited_check_outs_change_nothing(parties: &[Vec<PathBuf>], bases: &[&str]) {
+fn unedited_check_outs_change_nothing(parties: &[Vec<PathBuf>]) {
     let project = Project::embedded();
     let servers: Vec<Server> =
         (0..parties.len()).map(|at| project.party(&format!("party{at}"))).collect();
@@ -25,7 +25,7 @@ fn unedited_check_outs_change_nothing(parties: &[Vec<PathBuf>], bases: &[&str]) 
     for (server, files) in servers.iter().zip(parties) {
         for (at, view) in (0..files.len()).flat_map(|at| VIEWS.map(|view| (at, view))) {
             server.ok(&format!("checkout --model m{at} --view {view} -o out.ifc"));
-            for base in bases {
+            for base in BASES {
                 let done = server.json(&format!("integrate out.ifc --model m{at} {base}"));
                 assert_eq!(
                     done["stored"], false,
@@ -49,7 +49,6 @@ fn small_models_come_back_unchanged() {
     };
     unedited_check_outs_change_nothing(
         &files.into_iter().map(|file| vec![file]).collect::<Vec<_>>(),
-        &BASES,
     );
 }
 
@@ -57,7 +56,7 @@ fn small_models_come_back_unchanged() {
 #[ignore = "takes minutes; run with `cargo test -p ifcfed --test end_to_end editing -- --ignored`"]
 fn every_model_comes_back_unchanged() {
     let Some(folder) = corpus("models") else { return };
-    unedited_check_outs_change_nothing(&[files_below(&folder)], &BASES);
+    unedited_check_outs_change_nothing(&[files_below(&folder)]);
 }
 
 #[test]
@@ -67,10 +66,9 @@ fn models_in_other_units_come_back_unchanged() {
     else {
         return;
     };
-    // Their buildings are joined and have property sets of one name, which only a base tells apart.
+    // Their buildings are joined, and have property sets of one name.
     unedited_check_outs_change_nothing(
         &files.into_iter().map(|file| vec![file]).collect::<Vec<_>>(),
-        &BASES[..1],
     );
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ifcfed_ifc::schema::Attribute;
-use ifcfed_ifc::{Class, Entry, Graph, Node, ObjectId, Result, Value};
+use ifcfed_ifc::{Class, Entry, Graph, Node, ObjectId, Result, Text, Value};
 
 use super::baseless::{Contents, Update};
 use super::{CONTEXTS, Fold, facets_in, is_feature};
@@ -55,7 +55,15 @@ impl Versions<'_> {
             has(&self.others, key) && (self.is_foreign || !is_ours)
                 || has(&self.base, key) && !is_ours && was_never_ours
         };
+        let stands = |set: &Text| {
+            let set = Key::Set(set.clone());
+            !self.is_foreign
+                && has(&self.ours, &set)
+                && self.origin.as_ref().is_none_or(|o| o.has(&set))
+        };
         match key {
+            // Our set hides another party's of its name, whatever that holds.
+            Key::Property(set, _) if stands(set) => false,
             Key::Property(set, _) if !is_held_by_others(key) => {
                 let set = Key::Set(set.clone());
                 is_held_by_others(&set) && !has(&self.ours, &set)
@@ -79,6 +87,21 @@ impl Versions<'_> {
             );
         }
         Ok(keys)
+    }
+
+    /// Whether the edit lacks a property only because it shows the other of two sets of one name.
+    fn shows_rival_set(&self, key: &Key, rival: &Option<Facets>, judge: &Judge) -> Result<bool> {
+        let (Key::Property(set, _), Some(rival)) = (key, rival) else { return Ok(false) };
+        if self.theirs.has(key) || !rival.has(&Key::Set(set.clone())) {
+            return Ok(false);
+        }
+        let is_in_set = |key: &&Key| matches!(key, Key::Property(own, _) if own == set);
+        for key in self.theirs.keys().chain(rival.keys()).filter(is_in_set) {
+            if !self.theirs.agrees(rival, key, judge)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// Whether the edit only shows our own copy or attachment beside the other party's.
@@ -238,6 +261,12 @@ impl Fold<'_> {
             !versions.is_foreign(key)
                 && (!versions.is_foreign || versions.others.is_some() || has(&versions.ours, key))
         });
+        if versions.is_foreign {
+            for key in std::mem::take(&mut own) {
+                let is_hidden = versions.shows_rival_set(&key, &versions.others, judge)?;
+                own.extend((!is_hidden || struck.contains(&key)).then_some(key));
+            }
+        }
         let mut foreign = Vec::new();
         let seen = match &versions.others {
             Some(others) => update.of(others)?,
@@ -247,7 +276,11 @@ impl Fold<'_> {
         };
         for key in seen {
             let is_theirs = versions.is_foreign(&key) || versions.others.is_none();
-            if is_theirs && !own.contains(&key) && !versions.shows_ours(&key, judge)? {
+            if is_theirs
+                && !own.contains(&key)
+                && !versions.shows_ours(&key, judge)?
+                && !versions.shows_rival_set(&key, &versions.ours, judge)?
+            {
                 foreign.push(key);
             }
         }

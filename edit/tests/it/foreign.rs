@@ -1,8 +1,10 @@
 //! A contractor edits the architect's house.
 
+use std::sync::Arc;
+
 use ifcfed_edit::{Base, Integrated, Integration, Others, Resolutions, integrate};
 use ifcfed_federation::{Federation, Options, Source};
-use ifcfed_ifc::{Graph, Model, ObjectId};
+use ifcfed_ifc::{Change, Entry, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Portion, extract};
 
 use crate::support::*;
@@ -47,6 +49,30 @@ fn untouched_foreign_objects_are_ignored() {
         for result in edit_as(own, other, |file| file) {
             assert_eq!((told(&result), result.changes), (vec![], vec![]));
         }
+    }
+}
+
+#[test]
+fn a_set_that_is_hidden_by_one_of_its_name_is_not_taken_for_an_edit() {
+    let architect = house().model();
+    let rival = File::of(&contractor()).swap("'Install'", "'Pset_WallCommon'");
+    let entries = contractor().entries().cloned().collect::<Vec<_>>();
+    let marked = |model: Model| {
+        let stand_ins = entries.iter().filter(|entry| entry.stand_in).map(|entry| {
+            Change::Put(Arc::new(Entry::clone(model.get(&entry.id).unwrap()).standing_in(true)))
+        });
+        model.clone().with_changes(stand_ins)
+    };
+    let contractor = marked(rival.model());
+    for (own, other) in [(&contractor, &architect), (&architect, &contractor)] {
+        for result in edit_as(own, other, |file| file) {
+            assert_eq!((told(&result), result.changes), (vec![], vec![]));
+        }
+    }
+    let edit = |file: File| file.swap("'FireRating'", "'Crew'");
+    for result in edit_as(&architect, &contractor, edit) {
+        assert_eq!(told(&result), [""; 0]);
+        assert!(lines(&result.diff).contains(&"~A property Pset_WallCommon.Crew".into()));
     }
 }
 
