@@ -76,7 +76,8 @@ impl Cache {
         let selected: HashSet<&str> = self.objects().iter().map(|o| &*o.global_id).collect();
         let mut ids = whole.ids();
         ids.retain(|id| selected.contains(id.global_id()));
-        extract(&whole, Portion::of(ids)).map_err(Error::internal)
+        let model = extract(&whole, Portion::of(ids)).map_err(Error::internal)?;
+        whole.without_repeats(model).map_err(Error::internal)
     }
 
     /// Writes [`Cache::model`] as one IFC file.

@@ -13,7 +13,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         sources.push(Source::new(path, reading.model));
     }
     let federation = Federation::new(sources, &Options { schema, ..Options::default() })?;
-    ifcfed_ifc::write(&federation, std::io::BufWriter::new(std::fs::File::create(out)?))?;
+    ifcfed_ifc::write(
+        &federation.to_model()?,
+        std::io::BufWriter::new(std::fs::File::create(out)?),
+    )?;
     federation.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(())
 }

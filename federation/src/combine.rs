@@ -51,11 +51,8 @@ impl Federation {
                 }
                 merger.add(&other)?;
             }
-            if let Some(shaped) = self.peer_with_shape(&head, standing, others)?
-                && let Value::Ref(shape) = shaped.get("Representation")
-            {
-                let shape = merger.draft.adopt_ref(shaped.chunk(), &shape);
-                merger.is_changed |= merger.draft.set(Draft::HEAD, "Representation", shape.into());
+            for peer in self.fuller_peers(&head, standing, others)? {
+                merger.fill_in(&peer);
             }
             if standing.entry.id != *id {
                 self.rename(&mut merger.draft, id, standing)?;
@@ -120,28 +117,26 @@ impl Federation {
         Ok(kept)
     }
 
-    /// A file cannot mark a space that an extract reduced to its name, so an equal may have its shape.
-    fn peer_with_shape(
-        &self,
-        head: &Node,
-        standing: &Copy,
-        others: &[Copy],
-    ) -> Result<Option<Node<'_>>> {
-        if head.get("Representation") != Value::Null {
-            return Ok(None);
-        }
-        for peer in
-            others.iter().filter(|c| c.rank == standing.rank && c.entry.id == standing.entry.id)
+    /// A file cannot mark an ancestor that an extract reduced to its name. So a product without a
+    /// shape, or a project, may have more of itself in its equals that lie in the same place.
+    fn fuller_peers(&self, head: &Node, standing: &Copy, others: &[Copy]) -> Result<Vec<Node<'_>>> {
+        let (mut peers, is_project) = (Vec::new(), standing.class == Class::IfcProject);
+        if !is_project
+            && (!head.is_a(Class::IfcProduct) || head.get("Representation") != Value::Null)
         {
-            if self.head(peer.entry.body)?.get("Representation") != Value::Null
-                && let (Some(ours), Some(theirs)) =
-                    (self.frame.world(standing)?, self.frame.world(peer)?)
-                && self.frame.is_identity(ours.inverse() * theirs)
-            {
-                return self.head(self.adapt(peer, peer.entry.body)?).map(Some);
+            return Ok(peers);
+        }
+        let is_equal = |c: &&Copy| c.rank == standing.rank && c.entry.id == standing.entry.id;
+        for peer in others.iter().filter(is_equal) {
+            let lies_alike = match (self.frame.world(standing)?, self.frame.world(peer)?) {
+                (Some(ours), Some(theirs)) => self.frame.is_identity(ours.inverse() * theirs),
+                (ours, theirs) => ours.is_none() && theirs.is_none(),
+            };
+            if lies_alike {
+                peers.push(self.head(self.adapt(peer, peer.entry.body)?)?);
             }
         }
-        Ok(None)
+        Ok(peers)
     }
 
     fn linker(&self, source: usize) -> Linker<'_> {

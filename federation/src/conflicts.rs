@@ -1,8 +1,9 @@
-//! Reports the copies of an object that say something else than the one that stands.
+//! Reports the copies of an object that say something that the federation does not.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use ifcfed_ifc::{Class, Graph, Hash, Node, ObjectId, Ref, Result, Value};
+use foldhash::HashSet;
+use ifcfed_ifc::{Class, Graph, Hash, Node, ObjectId, Ref, Result, Text, Value};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -13,7 +14,7 @@ use crate::roster::{Copy, Rank};
 /// In metres, and in the components of an axis.
 const SAME_PLACE: f64 = 1e-5;
 
-/// A full copy that does not stand, and differs from the one that does.
+/// A full copy of which something is overruled. What it leaves unsaid, or adds, is not.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Conflict {
     /// The GlobalId that both have.
@@ -24,9 +25,23 @@ pub struct Conflict {
     pub standing: String,
     /// The attributes that differ, and `Class`, `PropertySets` or `Relationships`.
     pub differences: Vec<&'static str>,
+    /// Those of the differences where the one that stands only says less, as it does where its
+    /// owner keeps something back.
+    pub omissions: Vec<&'static str>,
     /// Whether they look like two things: of unrelated classes, or with other names in other places.
     pub unrelated: bool,
 }
+
+/// What becomes of something that a copy says.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Verdict {
+    Kept,
+    Omitted,
+    Contradicted,
+}
+
+/// By the name of a set and of a property in it.
+type Properties = BTreeMap<(Text, Text), BTreeSet<Hash>>;
 
 impl Federation {
     /// Every conflict, by id. Copies are compared by meaning, in the same units and schema.
@@ -45,12 +60,19 @@ impl Federation {
         for other in
             others.iter().filter(|c| c.rank <= Rank::Shadow && c.entry.id == standing.entry.id)
         {
-            let differences = self.differences(standing, other)?;
+            let Some(object) = self.object(id)? else { break };
+            let verdicts = self.compare(&object, standing, other)?;
+            let from = |wanted: &[Verdict]| -> Vec<&'static str> {
+                verdicts.iter().filter(|(_, v)| wanted.contains(v)).map(|(name, _)| *name).collect()
+            };
+            let differences = from(&[Verdict::Omitted, Verdict::Contradicted]);
             let is_kin = |a: &Copy, b: &Copy| {
                 self.schema().is_a(a.class, b.class) || b.class == Class::IfcBuildingElementProxy
             };
             let unrelated = !is_kin(standing, other) && !is_kin(other, standing)
-                || ["Name", "ObjectPlacement"].iter().all(|name| differences.contains(name));
+                || ["Name", "ObjectPlacement"]
+                    .iter()
+                    .all(|n| from(&[Verdict::Contradicted]).contains(n));
             if !differences.is_empty() {
                 let [model, standing] =
                     [other, standing].map(|copy| self.sources()[copy.source].name.clone());
@@ -59,6 +81,7 @@ impl Federation {
                     model,
                     standing,
                     differences,
+                    omissions: from(&[Verdict::Omitted]),
                     unrelated,
                 });
             }
@@ -66,32 +89,58 @@ impl Federation {
         Ok(conflicts)
     }
 
-    fn differences(&self, a: &Copy, b: &Copy) -> Result<Vec<&'static str>> {
-        let adapted = |copy: &Copy| self.head(self.adapt(copy, copy.entry.body)?);
-        let (ours, theirs) = (adapted(a)?, adapted(b)?);
-        let mut differences = Vec::from_iter((a.class != b.class).then_some("Class"));
-        let attributes = self.schema().layout(a.class).map_or(&[][..], |entity| &entity.attributes);
+    /// Each part of a copy against `object`, which is the standing copy with all that was added.
+    fn compare(
+        &self,
+        object: &Node,
+        standing: &Copy,
+        copy: &Copy,
+    ) -> Result<Vec<(&'static str, Verdict)>> {
+        let (schema, theirs) = (self.schema(), self.head(self.adapt(copy, copy.entry.body)?)?);
+        let class = match () {
+            () if schema.is_a(standing.class, copy.class) => Verdict::Kept,
+            () if schema.is_a(copy.class, standing.class) => Verdict::Omitted,
+            () => Verdict::Contradicted,
+        };
+        let mut verdicts = vec![("Class", class)];
+        let attributes = schema.layout(standing.class).map_or(&[][..], |entity| &entity.attributes);
         for name in attributes.iter().map(|attribute| attribute.name) {
-            let is_same = match name {
-                "GlobalId" | "OwnerHistory" | "UnitsInContext" | "RepresentationContexts" => true,
-                "ObjectPlacement" => match (self.frame.world(a)?, self.frame.world(b)?) {
+            let is_same = || Ok(self.meaning(object, name)? == self.meaning(&theirs, name)?);
+            let is_kept: Result<bool> = match name {
+                "GlobalId"
+                | "OwnerHistory"
+                | "UnitsInContext"
+                | "RepresentationContexts"
+                | "HasPropertySets" => continue,
+                _ if theirs.get(name) == Value::Null => continue,
+                "ObjectPlacement" => match (self.frame.world(standing)?, self.frame.world(copy)?) {
                     (Some(mut a), Some(mut b)) => {
                         a.translation *= self.frame.metres;
                         b.translation *= self.frame.metres;
-                        a.abs_diff_eq(b, SAME_PLACE)
+                        Ok(a.abs_diff_eq(b, SAME_PLACE))
                     }
-                    _ => self.meaning(&ours, name)? == self.meaning(&theirs, name)?,
+                    _ => is_same(),
                 },
-                _ => self.meaning(&ours, name)? == self.meaning(&theirs, name)?,
+                _ => is_same(),
             };
-            differences.extend((!is_same).then_some(name));
+            verdicts.push(match is_kept? {
+                true => (name, Verdict::Kept),
+                false if object.get(name) == Value::Null => (name, Verdict::Omitted),
+                false => (name, Verdict::Contradicted),
+            });
         }
-        for (label, of_properties) in [("PropertySets", true), ("Relationships", false)] {
-            if self.held(&ours, of_properties)? != self.held(&theirs, of_properties)? {
-                differences.push(label);
-            }
+        let ours = self.properties(object)?;
+        let of_property = |(name, values): (_, BTreeSet<Hash>)| match ours.get(&name) {
+            Some(kept) if values.is_subset(kept) => Verdict::Kept,
+            Some(_) => Verdict::Contradicted,
+            None => Verdict::Omitted,
+        };
+        let worst = self.properties(&theirs)?.into_iter().map(of_property).max();
+        verdicts.extend(worst.map(|verdict| ("PropertySets", verdict)));
+        if !self.links(&theirs)?.is_subset(&self.links(object)?) {
+            verdicts.push(("Relationships", Verdict::Contradicted));
         }
-        Ok(differences)
+        Ok(verdicts)
     }
 
     /// An attribute without its records, and their digests.
@@ -106,10 +155,30 @@ impl Federation {
         Ok((value, digests))
     }
 
-    fn held(&self, object: &Node, of_properties: bool) -> Result<BTreeSet<Hash>> {
+    /// A predefined set counts as one property, and a complex property as its members.
+    fn properties(&self, object: &Node) -> Result<Properties> {
+        let label = |node: &Node| Text::from(node.text("Name").unwrap_or(node.class_name()));
+        let mut found = Properties::new();
+        for set in object.property_sets()? {
+            let (name, mut seen, mut pending) = (label(&set), HashSet::default(), vec![set]);
+            while let Some(node) = pending.pop() {
+                let lists = ["HasProperties", "Quantities", "HasQuantities"];
+                match lists.into_iter().find(|list| node.slot(list).is_some()) {
+                    Some(list) if seen.insert(node.key()) => pending.extend(node.nodes(list)?),
+                    Some(_) => {}
+                    None => {
+                        let values = found.entry((name.clone(), label(&node))).or_default();
+                        values.insert(self.digests.node(&node)?);
+                    }
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    fn links(&self, object: &Node) -> Result<BTreeSet<Hash>> {
         let held = relationships(object)?.into_iter().map(|(_, held)| held);
-        let wanted =
-            held.filter(|held| held.is_a(Class::IfcRelDefinesByProperties) == of_properties);
-        wanted.map(|held| self.digests.node(&held)).collect()
+        let links = held.filter(|held| !held.is_a(Class::IfcRelDefinesByProperties));
+        links.map(|held| self.digests.node(&held)).collect()
     }
 }

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use glam::{DAffine3, DMat3};
 use ifcfed_ifc::units::Scale;
-use ifcfed_ifc::{
-    ChunkRef, Class, Draft, Graph, Node, Ref, Result, Scratch, Value, Version, placement,
-};
+use ifcfed_ifc::{ChunkRef, Class, Draft, Node, Ref, Result, Scratch, Value, placement};
 
 use crate::convert::{Converter, Target};
 use crate::roster::{Copy, Roster};
@@ -47,25 +45,14 @@ impl Frame {
     ) -> Result<Frame, Error> {
         let surveys = Survey::of_all(roster)?;
         let leader = roster.project.as_ref().map_or(0, |(source, _)| *source);
-        let (is_mixed, is_ifc2x3) = (surveys.len() > 1, roster.schema.version() == Version::Ifc2x3);
         let target = Target {
             schema: roster.schema,
             units: surveys.get(leader).map(|survey| survey.units.clone()).unwrap_or_default(),
             store: store.clone(),
             warnings: warnings.clone(),
-            applications: is_mixed.then(Arc::default),
-            definitions: (is_mixed && is_ifc2x3 && !options.lazy_shapes).then(Arc::default),
             has_lazy_shapes: options.lazy_shapes,
         };
-        let frame =
-            Frame::build(roster, &surveys, leader, reference_of(&surveys, leader), &target)?;
-        // In order of priority, so that the same application keeps its identifier every time.
-        for converter in frame.converters.iter() {
-            if let Some(project) = converter.model.project()? {
-                converter.convert(project.chunk().hash())?;
-            }
-        }
-        Ok(frame)
+        Frame::build(roster, &surveys, leader, reference_of(&surveys, leader), &target)
     }
 
     /// The frame of one of the sources, whatever the others have.
@@ -76,8 +63,6 @@ impl Frame {
             units: surveys[leader].units.clone(),
             store: store.clone(),
             warnings: Arc::default(),
-            applications: None,
-            definitions: None,
             has_lazy_shapes: false,
         };
         Frame::build(roster, &surveys, leader, leader, &target)

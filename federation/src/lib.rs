@@ -8,6 +8,9 @@
 //! 2. `convert` brings a copy into the federation's schema, units and contexts.
 //! 3. `link` points its references at the objects that stand, and keeps it where it was.
 //! 4. `merge` adds the other copies' relationships and property sets to the one that stands.
+//!
+//! A file is written from [`Federation::to_model`], or from an extract that has been through
+//! [`Federation::without_repeats`].
 
 mod align;
 mod bounds;
@@ -24,6 +27,7 @@ mod lineage;
 mod link;
 mod merge;
 mod references;
+mod repeats;
 mod rescale;
 mod rewrite;
 mod roster;

@@ -92,6 +92,27 @@ impl<'m> Merger<'m> {
         Ok(())
     }
 
+    /// Takes from a copy the attributes that are unset so far. Of another class it takes the shape alone.
+    pub fn fill_in(&mut self, copy: &Node) {
+        let (schema, class) = (self.draft.schema(), self.draft.class(Draft::HEAD));
+        let names = schema.layout(class).into_iter().flat_map(|e| &e.attributes).map(|a| a.name);
+        for name in names.filter(|name| match *name {
+            "OwnerHistory" | "ObjectPlacement" | "UnitsInContext" | "RepresentationContexts" => {
+                false
+            }
+            name => name == "Representation" || copy.class() == class,
+        }) {
+            let mut value = copy.get(name);
+            if value != Value::Null && *self.draft.get(Draft::HEAD, name) == Value::Null {
+                value.retain_references(&mut |reference| {
+                    *reference = self.draft.adopt_ref(copy.chunk(), reference);
+                    true
+                });
+                self.is_changed |= self.draft.set(Draft::HEAD, name, value);
+            }
+        }
+    }
+
     fn claims(&self, held: &Node) -> Result<Vec<Claim>> {
         if held.is_a(Class::IfcRelDefinesByProperties) {
             return Ok(held.relating()?.iter().map(set_claim).collect());

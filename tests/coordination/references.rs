@@ -34,7 +34,9 @@ pub fn split_and_join(whole: &str, views: [&str; 3], orders: &[[usize; 3]]) {
                 "extract --file whole.ifc --view '{}' --deferred -o part{at}.ifc",
                 views[at]
             ));
-            parties[at].ok(&format!("checkin part{at}.ifc"));
+            let warnings =
+                parties[at].json(&format!("checkin part{at}.ifc"))["warnings"].to_string();
+            assert!(!warnings.contains("DEFERRED"), "{warnings}");
             parties[at].ok("share add all --view all");
             settle(&all);
             if at == order[0] {
@@ -43,11 +45,15 @@ pub fn split_and_join(whole: &str, views: [&str; 3], orders: &[[usize; 3]]) {
                 );
             }
         }
+        let files = order.map(|at| format!("--file part{at}.ifc")).join(" ");
+        let said = project.exits(0, &format!("extract {files} -o of-files.ifc")).stderr;
+        assert!(!said.contains("overruled"), "{said}");
         let expected = edges(&project, "whole.ifc");
         assert!(expected.lines().count() > 8);
         for party in &parties {
             party.ok("refs --open");
-            party.ok("extract -o joined.ifc");
+            let said = party.exits(0, "extract -o joined.ifc").stderr;
+            assert!(!said.contains("overruled"), "{said}");
             assert!(!project.read("joined.ifc").contains("DEFERRED"));
             assert_eq!(edges(&project, "joined.ifc"), expected, "{order:?} at {}", party.name);
         }
@@ -102,7 +108,7 @@ fn a_reference_waits_resolves_and_comes_loose() {
     plan.gather("IFCRELASSIGNSTOPROCESS", &task, &wall);
     let old = plan.add(format!("IFCDEFERREDREFERENCE('{}',$,$,$,'IFCTASK')", id("Sketch")));
     plan.rooted("IFCRELASSOCIATESPRIORREFERENCE", "$", &format!("({task}),({old})"));
-    planner.check_in("plan", &plan.finish());
+    assert_eq!(planner.check_in("plan", &plan.finish())["warnings"], serde_json::json!([]));
     planner.ok("share add all --view all");
     settle(&[&planner]);
     planner.exits(1, &format!("where '{}'", id("Wall")));

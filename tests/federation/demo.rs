@@ -13,7 +13,10 @@ fn demo(project: &Project, dir: &str, files: &[PathBuf]) -> serde_json::Value {
         .as_ref()
         .map_or_else(String::new, |etcd| format!("--etcd {}", etcd.urls().join(",")));
     let files: Vec<String> = files.iter().map(|file| format!("{file:?}")).collect();
-    project.json(&format!("demo --exit --dir {dir} {etcd} {}", files.join(" ")))
+    let done =
+        project.exits(0, &format!("demo --exit --json --dir {dir} {etcd} {}", files.join(" ")));
+    assert!(!files.is_empty() || !done.stderr.contains("warning"), "{}", done.stderr);
+    serde_json::from_str(&done.stdout).unwrap()
 }
 
 fn the_sample_keeps_its_costs_private(project: Project) {

@@ -1,16 +1,12 @@
 //! Brings one source's records into the federation's schema, units and contexts.
 
-mod applications;
 mod bodies;
-mod definitions;
 mod lazy;
 mod measures;
 mod upgrade;
 
 use std::sync::Arc;
 
-pub(crate) use applications::Applications;
-use definitions::Definitions;
 use foldhash::HashMap;
 use ifcfed_ifc::units::Units;
 use ifcfed_ifc::{
@@ -32,20 +28,13 @@ pub(crate) struct Target {
     pub units: Units,
     pub store: Arc<Scratch>,
     pub warnings: Arc<Warnings>,
-    /// `None` where there is no other source to repeat one.
-    pub applications: Option<Arc<Applications>>,
-    /// `None` where no file is written that would break by it.
-    pub definitions: Option<Arc<Definitions>>,
     pub has_lazy_shapes: bool,
 }
 
 pub(crate) struct Converter {
     /// The source, read through the store that also holds what is made of it.
     pub model: Model,
-    schema: &'static Schema,
     store: Arc<Scratch>,
-    applications: Option<Arc<Applications>>,
-    definitions: Option<Arc<Definitions>>,
     position: usize,
     rescaler: Option<Rescaler>,
     upgrader: Option<Upgrader>,
@@ -64,16 +53,13 @@ impl Converter {
         let is_older = schema.version() < target.schema.version();
         Converter {
             model: source.model.clone().with_chunks(target.store.clone()),
-            schema,
             store: target.store.clone(),
-            applications: target.applications.clone(),
             rescaler: Rescaler::new(schema, units, &target.units),
             upgrader: is_older.then(|| Upgrader::new(source, units, target)),
             has_other_contexts: false,
             body_context: None,
             done: Rewritten::default(),
             has_lazy_shapes: target.has_lazy_shapes,
-            definitions: target.definitions.clone(),
             position,
             promised: RwLock::default(),
         }
@@ -99,7 +85,7 @@ impl Converter {
 
     /// The chunk, converted; `None` if the schema has nothing like it.
     pub fn convert(&self, hash: Hash) -> Result<Option<Hash>> {
-        if !self.changes_shapes() && self.applications.is_none() {
+        if !self.changes_shapes() {
             return Ok(Some(hash));
         }
         Ok(self.done.of(hash, self, &self.model, &self.store)?.map(|result| result.hash))
@@ -117,17 +103,13 @@ impl Converter {
     fn postpones(&self, child: &ChunkRef) -> bool {
         let is_shape =
             matches!(child.class, Class::IfcProductDefinitionShape | Class::IfcRepresentationMap);
-        self.has_lazy_shapes && is_shape && !child.indexed && self.changes_shapes()
+        self.has_lazy_shapes && is_shape && !child.indexed
     }
 }
 
 impl Pass for Converter {
     fn enters(&self, child: &ChunkRef) -> bool {
-        let leads_to_application = || {
-            matches!(child.class, Class::IfcOwnerHistory | Class::IfcApplication)
-                || self.schema.is_a(child.class, Class::IfcRoot)
-        };
-        if self.changes_shapes() { !self.postpones(child) } else { leads_to_application() }
+        !self.postpones(child)
     }
 
     fn substitute(&self, child: &ChunkRef) -> Option<ChunkRef> {
@@ -150,22 +132,10 @@ impl Pass for Converter {
         if let Some(context) = self.body_context {
             bodies::move_to(context, edit)?;
         }
-        if let Some(definitions) = &self.definitions {
-            definitions.unify(self.position, edit)?;
-        }
         self.rescaler.as_ref().map_or(Ok(()), |rescaler| rescaler.apply(edit))
     }
 
     fn finish(&self, edit: &mut Edit) -> Result<()> {
         self.upgrader.as_ref().map_or(Ok(()), |upgrader| upgrader.apply(edit))
-    }
-
-    fn settle(&self, chunk: Arc<Chunk>) -> Result<ChunkRef> {
-        match (&self.applications, chunk.reference()) {
-            (Some(known), ChunkRef { class: Class::IfcApplication, .. }) => {
-                known.admit(&chunk, &self.store)
-            }
-            (_, reference) => Ok(reference),
-        }
     }
 }

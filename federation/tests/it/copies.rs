@@ -82,7 +82,7 @@ fn other_copies_add_what_does_not_contradict() -> Checked {
     assert_eq!(federation.property_set_origin(&id("wall"), "contractor")?, Some(1));
     assert_eq!(federation.holders(&id("wall")), [(0, id("wall")), (1, id("wall"))]);
     assert_eq!(records(&federation, "IFCPROJECT")?.len(), 1);
-    assert_eq!(records(&federation, "IFCAPPLICATION")?.len(), 1);
+    assert_eq!(records(&federation.to_model()?, "IFCAPPLICATION")?.len(), 1);
     Ok(())
 }
 
@@ -121,6 +121,83 @@ fn a_copied_property_set_still_has_one_relationship() -> Checked {
         records(&result, "IFCPROPERTYSET")?.len()
     );
     assert_eq!(property(&result, "contractor", "Rating")?, Some(1.0));
+    Ok(())
+}
+
+#[test]
+fn clashes_are_settled_alike_in_whatever_order_objects_are_read() -> Checked {
+    let files = [("first", "2"), ("second", "2"), ("third", "3")].map(|(name, version)| {
+        let mut file = File::new(name, "IFC2X3", METRE);
+        let editor = file.add(format!("IFCAPPLICATION(#1,'{version}','Editor','editor')"));
+        file.history = file.add(format!("IFCOWNERHISTORY(#3,{editor},$,.NOCHANGE.,$,$,$,0)"));
+        let wall = file.wall(name, None, "0.,0.,0.").own;
+        let value = file.add("IFCPROPERTYSINGLEVALUE('Rating',$,IFCREAL(1.),$)");
+        let set = file.rooted("IFCPROPERTYSET", "set", "Common", &format!("({value})"));
+        file.relate("IFCRELDEFINESBYPROPERTIES", &format!("({wall}),{set}"));
+        file
+    });
+    let after_reading = |key| -> Checked<_> {
+        let federation = federate(&files.each_ref(), &Options::default())?;
+        object(&federation, key)?;
+        Ok(federation.to_model()?)
+    };
+    let result = after_reading("first")?;
+    for key in ["second", "third"] {
+        assert_eq!(ifcfed_ifc::to_bytes(&after_reading(key)?)?, ifcfed_ifc::to_bytes(&result)?);
+    }
+    let applications = records(&result, "IFCAPPLICATION")?;
+    let mut identifiers: Vec<_> =
+        applications.iter().filter_map(|a| a.split('\'').nth(5)).collect();
+    identifiers.sort();
+    assert_eq!(identifiers, ["editor", "editor (Editor, 3)", "modeller"]);
+    assert_eq!(records(&result, "IFCRELDEFINESBYPROPERTIES")?.len(), 1);
+    Ok(())
+}
+
+#[test]
+fn only_what_is_overruled_is_a_conflict() -> Checked {
+    let mut owner = File::new("owner", "IFC4", METRE);
+    let wall = owner.product("IFCWALL", ("wall", "Wall"), None, "1.,0.,0.", "$,'W1',.SHEAR.").own;
+    owner.properties(&wall, "Common", &[("A", "IFCREAL(1.),$"), ("B", "IFCREAL(2.),$")]);
+    let told = |rest, set, properties: &[(&str, &str)]| -> Checked<Vec<_>> {
+        let mut copy = File::new("copy", "IFC4", METRE);
+        let wall = copy.rooted("IFCWALL", "wall", "Wall", rest);
+        copy.properties(&wall, set, properties);
+        let task = copy.rooted("IFCTASK", "task", "Build", "$,$,$,$,$,.F.,$,$,$");
+        copy.relate("IFCRELASSIGNSTOPROCESS", &format!("({wall}),$,{task},$"));
+        let sources = vec![owner.source()?, copy.source()?.with_shadows(|own| *own == id("wall"))];
+        let conflicts = Federation::new(sources, &Options::default())?.conflicts()?;
+        Ok(conflicts.into_iter().map(|c| (c.differences, c.omissions)).collect())
+    };
+    let (bare, same) = ("$,$,$,$,$", [("A", "IFCREAL(1.),$")]);
+    assert_eq!(told(bare, "Site", &same)?, []);
+    assert_eq!(told(bare, "Common", &same)?, []);
+    assert_eq!(told(bare, "Common", &[("A", "IFCREAL(3.),$")])?, [(vec!["PropertySets"], vec![])]);
+    assert_eq!(told("$,$,$,'W2',$", "Site", &same)?, [(vec!["Tag"], vec![])]);
+    let more = vec!["ObjectType", "PropertySets"];
+    assert_eq!(
+        told("'Shear',$,$,$,$", "Common", &[("C", "IFCREAL(3.),$")])?,
+        [(more.clone(), more)]
+    );
+    Ok(())
+}
+
+#[test]
+fn a_reduced_ancestor_takes_its_equals_attributes() -> Checked {
+    let files = [("reduced", "$"), ("whole", "'Ground floor'")].map(|(name, long_name)| {
+        let mut file = File::new(name, "IFC4", METRE);
+        file.product(
+            "IFCBUILDINGSTOREY",
+            ("floor", "0"),
+            None,
+            "0.,0.,0.",
+            &format!("$,{long_name},$,$"),
+        );
+        file
+    });
+    let federation = federate(&files.each_ref(), &Options::default())?;
+    assert_eq!(object(&federation, "floor")?.text("LongName"), Some("Ground floor"));
+    assert_eq!(federation.conflicts()?, []);
     Ok(())
 }
 

@@ -198,7 +198,7 @@ pub fn written(graph: &dyn Graph) -> Checked<Model> {
 }
 
 pub fn combined(files: &[&File]) -> Checked<Model> {
-    written(&federate(files, &Options::default())?)
+    written(&federate(files, &Options::default())?.to_model()?)
 }
 
 /// The parameters of each record of a class in the graph's file.
@@ -242,13 +242,13 @@ pub fn optional(path: &str) -> Option<PathBuf> {
 }
 
 /// Has IfcOpenShell judge the graph's file; `judge.py` lists the checks.
-pub fn judge(graph: &dyn Graph, checks: &str, sources: &[PathBuf]) -> Checked {
+pub fn judge(graph: &Federation, checks: &str, sources: &[PathBuf]) -> Checked {
     let (Some(python), Some(tools)) = (optional(".venv/bin/python"), optional("../shared/tools"))
     else {
         return Ok(());
     };
     let file = tempfile::Builder::new().suffix(".ifc").tempfile()?;
-    std::fs::write(file.path(), ifcfed_ifc::to_bytes(graph)?)?;
+    std::fs::write(file.path(), ifcfed_ifc::to_bytes(&graph.to_model()?)?)?;
     let mut command = Command::new(python);
     command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/judge.py")).env("PYTHONPATH", tools);
     let output = command

@@ -120,7 +120,7 @@ impl Building {
         });
         let joined = found.joined.into_iter().map(pair(MatchState::Joined));
         let proposed = found.proposed.into_iter().map(pair(MatchState::Proposed));
-        let copy = |Conflict { id, model, standing, differences, unrelated }| DifferingCopy {
+        let copy = |Conflict { id, model, standing, differences, unrelated, .. }| DifferingCopy {
             global_id: id,
             model,
             standing,
@@ -236,10 +236,14 @@ impl Building {
         ids.sort();
         let each = ids.par_iter().with_min_len(64).map(|id| federation.conflicts_of(id));
         let mut found = each.collect::<Result<Vec<_>, _>>().map_err(content)?.concat();
-        // Relationships add up, and a partial copy of a model lacks some anyway.
-        found
-            .iter_mut()
-            .for_each(|conflict| conflict.differences.retain(|d| *d != "Relationships"));
+        let own =
+            federation.sources().iter().zip(&self.origins).filter(|(_, origin)| origin.is_own);
+        let own: Vec<&String> = own.map(|(source, _)| &source.name).collect();
+        for Conflict { standing, differences, omissions, .. } in &mut found {
+            // What another party's version lacks may only be hidden, also within a material.
+            let may_be_hidden = |name| !own.contains(&&*standing) && omissions.contains(&name);
+            differences.retain(|name| *name != "Relationships" && !may_be_hidden(*name));
+        }
         found.retain(|conflict| !conflict.differences.is_empty());
         let describe = |Conflict { id, model, standing, differences, .. }: &Conflict| {
             format!("{id} of {model} differs in {} from that of {standing}", differences.join(", "))

@@ -220,7 +220,10 @@ impl<'t> Lexer<'t> {
 
     fn unknown_keyword(&mut self, keyword: &[u8]) {
         let keyword = String::from_utf8_lossy(keyword).to_ascii_uppercase();
-        self.fault(WarningKind::UnknownClass, &format!("{keyword:.64}"));
+        // The extensions for references across models are in no schema, but are understood.
+        if !matches!(&*keyword, "IFCDEFERREDREFERENCE" | "IFCRELASSOCIATESPRIORREFERENCE") {
+            self.fault(WarningKind::UnknownClass, &format!("{keyword:.64}"));
+        }
     }
 
     #[cold]
