@@ -126,6 +126,18 @@ fn overlapping_rules_give_their_union_and_a_preview_shows_it() {
     assert_eq!(previewed, contractor.column("global_id", "all"));
     architect.ok("share preview contractor -o preview.ifc");
     judge::assert_valid(&project, &["preview.ifc"]);
+
+    // A copy does not differ by what the owner only hides.
+    architect.ok("share add walls --view IfcWall --hide 'Cost_*' --hide '*.FireRating'");
+    architect.ok("sync");
+    contractor.ok("subscribe add walls --view IfcWall");
+    contractor.ok("sync");
+    assert_eq!(
+        contractor.check_in("copy", &sample::architecture())["warnings"],
+        serde_json::json!([])
+    );
+    let changed = contractor.check_in("copy", &sample::architecture().replace("(.T.)", "(.F.)"));
+    assert!(changed["warnings"].to_string().contains("differs in PropertySets"), "{changed}");
 }
 
 #[test]
@@ -226,4 +238,39 @@ fn a_transfer_hides_what_a_rule_on_another_model_hides() {
         folder_holds(&contractor.dir, "SHOWN-PROPERTY")
             && !folder_holds(&contractor.dir, "HIDDEN-SET")
     );
+}
+
+#[test]
+fn an_opening_or_a_group_is_shared_without_what_it_belongs_to_and_files_stay_valid() {
+    let project = Project::embedded();
+    let [architect, contractor] = ["architect", "contractor"].map(|name| project.party(name));
+    architect.check_in("old", include_str!("data/voided-2x3.ifc"));
+    architect.ok("share add parts --view 'IfcOpeningElement, IfcGroup, IfcSlab'");
+    contractor.ok("subscribe add everything --view all");
+    architect.ok("sync");
+    contractor.ok("sync");
+    assert_eq!(contractor.names("'IfcElement, IfcGroup'"), ["Hole", "Slab", "Walls"]);
+    for marker in ["PRIVATE-WALL", "0wall00000000000000000"] {
+        assert!(!folder_holds(&contractor.dir, marker), "{marker}");
+    }
+    for (user, line) in [(&contractor, "extract"), (&architect, "share preview contractor")] {
+        let said = user.exits(0, &format!("{line} -o seen.ifc")).stderr;
+        assert!(
+            said.contains("lacks IfcGroup") && said.contains("lacks IfcOpeningElement"),
+            "{said}"
+        );
+        assert_eq!(project.names("'IfcElement, IfcGroup' --file seen.ifc"), ["Slab"]);
+    }
+    contractor.ok("extract --view IfcGroup --schema IFC4 -o newer.ifc");
+    assert_eq!(project.names("IfcGroup --file newer.ifc"), ["Walls"]);
+
+    architect.ok("share add walls --view IfcWall");
+    architect.ok("sync");
+    contractor.ok("sync");
+    contractor.ok("extract --view 'IfcOpeningElement, IfcGroup' -o more.ifc");
+    assert_eq!(
+        project.names("'IfcElement, IfcGroup' --file more.ifc"),
+        ["Hole", "PRIVATE-WALL", "Walls"]
+    );
+    judge::assert_valid(&project, &["old.ifc", "seen.ifc", "newer.ifc", "more.ifc"]);
 }

@@ -7,6 +7,7 @@ use ifcfed_ifc::Class::{self, *};
 use ifcfed_ifc::{Change, Entry, Graph, Model, ObjectId, Schema};
 
 use super::Pattern;
+use super::needs::{Need, needs_of};
 use crate::{Context, Reducer, Reduction, Result, View, ViewError};
 
 /// How many portions one carriage can join.
@@ -69,7 +70,9 @@ pub enum Purpose<'p> {
     /// Someone who may see the whole graph. An object that is invalid alone, such as an opening,
     /// brings what it needs whole.
     File,
-    /// Someone who may see only the selection, so that a host comes as a stand-in.
+    /// Someone who may see the whole graph and wants only the selection. A host comes as a stand-in.
+    Replica,
+    /// Someone who may see only the selection. An opening or port does not name a host outside it.
     Share {
         /// Whether another party owns an object. Its copy here is marked as a stand-in.
         is_foreign: &'p dyn Fn(&ObjectId) -> bool,
@@ -146,11 +149,39 @@ impl Carriage {
             }
             walk.run(1 << bit, &is_dropped)?;
             if matches!(purpose, Purpose::File) {
-                walk.add_missing_counterparts()?;
+                walk.add_hosts()?;
                 walk.run(1 << bit, &is_dropped)?;
             }
         }
         Ok(Carriage { carried: walk.carried, portions })
+    }
+
+    /// Leaves out the objects that a file cannot hold without another that is not carried, such as
+    /// an IFC2X3 group without a member, and gives them, sorted.
+    ///
+    /// One that the graph has alone stays, unless `is_partial` says that its source may have more.
+    pub fn leave_out_unsupported(
+        &mut self,
+        graph: &dyn Graph,
+        is_partial: &dyn Fn(&ObjectId) -> bool,
+    ) -> Result<Vec<ObjectId>> {
+        let mut needy = Vec::new();
+        for id in self.carried.keys() {
+            let needs = needs_of(graph, id)?.into_iter();
+            let needs = needs.filter(|need| !need.counterparts.is_empty() || is_partial(id));
+            needy.extend(needs.map(|need| (id.clone(), need)));
+        }
+        let mut left_out = Vec::new();
+        loop {
+            let lacks = |(_, need): &mut (ObjectId, Need)| !need.is_met(&|id| self.level(id));
+            let unmet: Vec<_> = needy.extract_if(.., lacks).collect();
+            if unmet.is_empty() {
+                left_out.sort();
+                return Ok(left_out);
+            }
+            left_out
+                .extend(unmet.iter().filter_map(|(id, _)| Some(self.carried.remove_entry(id)?.0)));
+        }
     }
 
     /// How much of an object is carried, if anything.
@@ -252,15 +283,18 @@ impl Walk<'_> {
 
     fn add_ancestors(&mut self, entry: &Entry, level: Level) -> Result<()> {
         let (graph, schema) = (self.graph, self.graph.schema());
-        let host = if matches!(self.purpose, Purpose::File) && level == Level::Whole {
-            Level::Whole
-        } else {
-            Level::StandIn
+        let host = match (self.purpose, level) {
+            (Purpose::File, Level::Whole) => Some(Level::Whole),
+            (Purpose::File, _) | (Purpose::Replica, Level::Whole) => Some(Level::StandIn),
+            _ => None,
         };
         for link in &entry.links {
             let is_hosted = link.via != IfcRelAggregates && is_part_of(schema, link.via);
             let wanted = match () {
-                () if is_hosted && graph.is_a(&link.target, IfcElement) => host,
+                () if is_hosted && graph.is_a(&link.target, IfcElement) => {
+                    self.pending.extend(host.map(|host| (link.target.clone(), host)));
+                    continue;
+                }
                 () if is_structural(schema, link.via) => Level::StandIn,
                 () if link.via == Unknown && graph.is_a(&link.target, IfcGrid) => Level::StandIn,
                 () if level > Level::StandIn && self.is_deferred(&link.target)? => Level::StandIn,
@@ -268,7 +302,7 @@ impl Walk<'_> {
             };
             self.pending.push((link.target.clone(), wanted));
         }
-        if schema.is_a(entry.class, IfcPort) {
+        if let Some(host) = host.filter(|_| schema.is_a(entry.class, IfcPort)) {
             let elements = graph.referrers(&entry.id, &|via| via == IfcRelConnectsPortToElement);
             self.pending.extend(elements.into_iter().map(|element| (element, host)));
         }
@@ -301,29 +335,15 @@ impl Walk<'_> {
             .is_some_and(|node| node.class_name() == super::stand_in::DEFERRED_REFERENCE))
     }
 
-    /// Some objects must take part in a relationship: an IFC2X3 group needs members, for one.
-    fn add_missing_counterparts(&mut self) -> Result<()> {
-        let schema = self.graph.schema();
-        for (id, _) in self.carried.iter().filter(|(_, carried)| carried.level == Level::Whole) {
-            let inverses =
-                self.graph.class_of(id).and_then(|class| schema.layout(class)).map(|e| &e.inverses);
-            for inverse in inverses.into_iter().flatten().filter(|inverse| inverse.min > 0) {
-                let is_it = |via| schema.is_a(via, inverse.entity);
-                let counterparts = match self.graph.entry(id)? {
-                    Some(entry) if inverse.attribute.starts_with("Related") => entry
-                        .links
-                        .iter()
-                        .filter(|l| is_it(l.via))
-                        .map(|l| l.target.clone())
-                        .collect(),
-                    _ => self.graph.referrers(id, &is_it),
-                };
-                if !counterparts
-                    .iter()
-                    .any(|other| self.carried.get(other).is_some_and(|c| c.level == Level::Whole))
-                {
-                    self.pending
-                        .extend(counterparts.into_iter().map(|other| (other, Level::Whole)));
+    /// Brings what an object must be tied to, such as the member of a structural connection.
+    /// A group does not bring its members, which may be most of the model.
+    fn add_hosts(&mut self) -> Result<()> {
+        let is_whole =
+            |id: &ObjectId| self.carried.get(id).is_some_and(|c| c.level == Level::Whole);
+        for id in self.carried.keys().filter(|id| is_whole(id)) {
+            for Need { relationship, counterparts, .. } in needs_of(self.graph, id)? {
+                if relationship != IfcRelAssignsToGroup && !counterparts.iter().any(is_whole) {
+                    self.pending.extend(counterparts.into_iter().map(|id| (id, Level::Whole)));
                 }
             }
         }

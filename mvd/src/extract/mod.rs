@@ -7,6 +7,7 @@ mod anchor;
 mod boundaries;
 mod carriage;
 mod hiding;
+mod needs;
 mod stand_in;
 mod trim;
 
@@ -25,7 +26,8 @@ use crate::Result;
 
 /// The selected objects with all that makes them whole, as a model to write to a file.
 pub fn extract(graph: &dyn Graph, portion: Portion) -> Result<Model> {
-    let carriage = Carriage::new(graph, vec![portion], Purpose::File)?;
+    let mut carriage = Carriage::new(graph, vec![portion], Purpose::File)?;
+    carriage.leave_out_unsupported(graph, &|_| false)?;
     Ok(Extraction::new(graph, Arc::new(carriage))?.model)
 }
 

@@ -35,7 +35,10 @@ pub fn stand_in(entry: &Entry, annotated: bool, store: &Scratch) -> Result<Entry
         for (slot, value) in head.values.iter_mut().enumerate() {
             let is_kept = match layout.and_then(|layout| layout.attributes.get(slot)) {
                 Some(attribute) => {
-                    !attribute.optional || attribute.derived || KEPT.contains(&attribute.name)
+                    !attribute.optional
+                        || attribute.derived
+                        || KEPT.contains(&attribute.name)
+                        || annotated && attribute.name == "HasPropertySets"
                 }
                 None => layout.is_none() && (slot <= 2 || slot == PLACEMENT_SLOT),
             };

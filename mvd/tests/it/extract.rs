@@ -7,7 +7,9 @@ use std::sync::Arc;
 use ifcfed_ifc::{
     Class, Graph, Model, ObjectId, ReadOptions, conformance, derive_global_id, placement,
 };
-use ifcfed_mvd::extract::{Carriage, Extraction, Portion, Purpose, extract, keeps_structure};
+use ifcfed_mvd::extract::{
+    Carriage, Extraction, Level, Portion, Purpose, extract, keeps_structure,
+};
 use proptest::prelude::*;
 
 const SHARE: Purpose = Purpose::Share { is_foreign: &|_| false };
@@ -129,17 +131,19 @@ fn openings_parts_and_ports_come_recursively_and_doors_do_not() {
         let source = model(schema, &format!("{parts}{rest}"));
         assert_has(&extracted(&source, &["stair"]), &["FLIGHT", "HOLE", "PORT-1"], &["DOOR"]);
         assert_has(&extracted(&source, &["door"]), &["DOOR"], &["HOLE", "FLIGHT", "IFCRELFILLS"]);
-        // Neither is valid alone, so a file gets its host whole, and a peer a stand-in.
+        // Neither is valid alone, so a file gets its host whole. A peer learns nothing of that.
         for name in ["hole", "port"] {
             assert_has(&extracted(&source, &[name]), &["FLIGHT", "HOLE", "PORT-1"], &["DOOR"]);
             let given = shared(&source, vec![hiding(&[name], &[])]);
-            let whole: Vec<_> = given
-                .model()
-                .entries()
-                .filter(|entry| !entry.stand_in)
-                .map(|entry| entry.id.clone())
-                .collect();
-            assert_eq!(whole, [id(name)]);
+            assert_has(
+                &text(given.model()),
+                &[id(name).key()],
+                &["FLIGHT", id("flight").key(), "Stair"],
+            );
+            let both = shared(&source, vec![hiding(&[name], &[]), hiding(&["flight"], &[])]);
+            assert_eq!(both.model().get(&id("hole")).unwrap().links[0].target, id("flight"));
+            let replica = Carriage::new(&source, vec![hiding(&[name], &[])], Purpose::Replica);
+            assert_eq!(replica.unwrap().level(&id("flight")), Some(Level::StandIn));
         }
     }
 }
@@ -168,20 +172,24 @@ fn a_half_of_a_pair_of_boundaries_goes_and_so_does_the_reference_to_it() {
 }
 
 #[test]
-fn ifc2x3_keeps_its_georeferencing_and_a_group_its_members() {
+fn ifc2x3_keeps_its_georeferencing_and_no_group_without_a_member() {
     let source = model("IFC2X3", "
         #40=IFCWALL(@wall,$,'Wall',$,$,$,$,$);#41=IFCRELCONTAINEDINSPATIALSTRUCTURE(@r3,$,$,$,(#40),#20);
         #42=IFCPROPERTYSINGLEVALUE('Eastings',$,IFCLENGTHMEASURE(155000.),$);
         #43=IFCPROPERTYSET(@s1,$,'ePSet_MapConversion',$,(#42));#44=IFCRELDEFINESBYPROPERTIES(@r4,$,$,$,(#10),#43);
         #45=IFCPROPERTYSET(@s2,$,'EPset_ProjectedCRS',$,(#42));#46=IFCRELDEFINESBYPROPERTIES(@r5,$,$,$,(#1),#45);
         #47=IFCPROPERTYSET(@s3,$,'LAND-PRICE',$,(#42));#48=IFCRELDEFINESBYPROPERTIES(@r6,$,$,$,(#10),#47);
-        #50=IFCSYSTEM(@system,$,'SYSTEM-1',$,$);#51=IFCRELASSIGNSTOGROUP(@r7,$,$,$,(#40),$,#50);");
+        #50=IFCSYSTEM(@system,$,'SYSTEM-1',$,$);#51=IFCRELASSIGNSTOGROUP(@r7,$,$,$,(#40),$,#50);
+        #52=IFCGROUP(@outer,$,'OUTER',$,$);#53=IFCRELASSIGNSTOGROUP(@r8,$,$,$,(#50),$,#52);
+        #54=IFCGROUP(@empty,$,'ALWAYS-EMPTY',$,$);");
     assert_has(
         &extracted(&source, &["wall"]),
         &["ePSet_MapConversion", "EPset_ProjectedCRS"],
         &["LAND-PRICE", "SYSTEM-1"],
     );
-    assert_has(&extracted(&source, &["system"]), &["'Wall'", "IFCRELASSIGNSTOGROUP"], &[]);
+    let groups = extracted(&source, &["system", "outer", "empty"]);
+    assert_has(&groups, &["ALWAYS-EMPTY"], &["'Wall'", "SYSTEM-1", "OUTER"]);
+    assert_has(&extracted(&source, &["system", "outer", "wall"]), &["SYSTEM-1", "OUTER"], &[]);
 }
 
 #[test]

@@ -12,7 +12,7 @@ use ifcfed_proto::v1::{Access, ObjectRow, Warning};
 use ifcfed_tables::{Link, Links, Table};
 use rayon::prelude::*;
 
-use super::{PLACES, joined_ids, narrowing, warning};
+use super::{PLACES, joined_ids, leave_out_unsupported, narrowing, warning};
 use crate::coordination::refused;
 use crate::errors::{content, uncombinable, unevaluable};
 use crate::replication::Replica;
@@ -224,19 +224,33 @@ impl Building {
             self.origins = needed.iter().map(|at| self.origins[*at].clone()).collect();
             self.federation = narrow;
         }
-        let model = Extraction::new(&self.federation, Arc::new(carriage))
-            .map_err(unevaluable)?
-            .model()
-            .clone();
+        let (graph, origins) = (&self.federation, &self.origins);
+        // A deferred reference takes the place of a member that is missing.
+        if !extras.deferred {
+            let is_foreign = |source: usize| !origins[source].is_own;
+            self.warnings.extend(leave_out_unsupported(graph, &mut carriage, &is_foreign)?);
+        }
+        let mut model =
+            Extraction::new(graph, Arc::new(carriage)).map_err(unevaluable)?.model().clone();
         if model.is_empty() {
             return Err(ifcfed_client::Error::not_found(
                 "there is nothing to extract: no model is checked in or shared with you",
             ));
         }
-        match extras.deferred {
-            true => with_deferred_references(&self.federation, model).map_err(content),
-            false => Ok(model),
+        if extras.deferred {
+            model = with_deferred_references(graph, model).map_err(content)?;
         }
+        graph.without_repeats(model).map_err(content)
+    }
+
+    /// All that it holds, stand-ins included, as a party that was given its models could write it.
+    pub(crate) fn as_given(&mut self) -> Result<Model> {
+        let (graph, portion) = (&self.federation, Portion::of(self.federation.ids()));
+        let mut carriage =
+            Carriage::new(graph, vec![portion], Purpose::File).map_err(unevaluable)?;
+        self.warnings.extend(leave_out_unsupported(graph, &mut carriage, &|_| true)?);
+        let extraction = Extraction::new(graph, Arc::new(carriage)).map_err(unevaluable)?;
+        graph.without_repeats(extraction.model().clone()).map_err(content)
     }
 
     /// How many objects other parties sent only as stand-ins, which nothing here needs or has whole.

@@ -11,6 +11,7 @@ pub mod places;
 pub mod questions;
 pub mod recognition;
 mod sources;
+mod unsupported;
 
 pub use atlas::{PLACES, places_in};
 pub use building::{Building, Extras};
@@ -19,6 +20,7 @@ use ifcfed_client::{Error, Result};
 use ifcfed_ifc::Version;
 use ifcfed_proto::v1::Warning;
 pub use lens::Lens;
+pub(crate) use unsupported::leave_out_unsupported;
 
 pub fn warning(code: &str, message: impl std::fmt::Display) -> Warning {
     Warning { code: code.into(), message: message.to_string() }

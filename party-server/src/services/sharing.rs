@@ -77,10 +77,9 @@ impl Sharing for Service {
                     "nothing would be shared, so there is no file to write",
                 ));
             }
-            let building = Building::of_files(models, Default::default())?;
-            let objects =
-                building.federation().sources().iter().map(|source| source.model.len()).sum();
-            streams::send_file(building.federation(), objects, building.warnings(), send)
+            let mut building = Building::of_files(models, Default::default())?;
+            let model = building.as_given()?;
+            streams::send_file(&model, model.len(), building.warnings(), send)
         }))
     }
 
