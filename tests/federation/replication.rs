@@ -174,7 +174,37 @@ fn a_subscription_whose_condition_another_party_meets_does_not_cut_an_answer_sho
     let project = Project::embedded();
     let [architect, contractor, reader] =
         ["architect", "contractor", "reader"].map(|name| project.party(name));
-    for (party, file) in [(&architect, sample::architecture()), (&contractor, sample::schedule())] {
+    let opening = "Opening for door 2 in the south wall, ground floor";
+    let with = |file: String, records: String| {
+        file.replace("ENDSEC;\nEND-", &format!("{records}ENDSEC;\nEND-"))
+    };
+    let (design, kind) = (sample::architecture(), id_of("Brick wall"));
+    let wall = design.lines().find(|line| line.contains("'North wall, ground floor'")).unwrap();
+    let design = with(
+        design.clone(),
+        format!(
+            "#9001=IFCWALLTYPE('{kind}',$,'Brick wall',$,$,$,$,$,$,.STANDARD.);\
+         #9002=IFCRELDEFINESBYTYPE('{}',$,$,$,({}),#9001);",
+            id_of("typed"),
+            wall.split('=').next().unwrap()
+        ),
+    );
+    let schedule = with(
+        sample::schedule(),
+        format!(
+            "#9001=IFCWALLTYPE('{kind}',$,'Brick wall',$,$,(#9002),$,$,$,.STANDARD.);\
+         #9002=IFCPROPERTYSET('{}',$,'ON-THE-TYPE',$,(#9003));\
+         #9003=IFCPROPERTYSINGLEVALUE('Supplier',$,IFCLABEL('Kiln'),$);\
+         #9004=IFCOPENINGELEMENT('{}',$,$,$,$,$,$,$,$);\
+         #9005=IFCPROPERTYSET('{}',$,'ON-THE-OPENING',$,(#9003));\
+         #9006=IFCRELDEFINESBYPROPERTIES('{}',$,$,$,(#9004),#9005);",
+            id_of("a"),
+            id_of(opening),
+            id_of("b"),
+            id_of("c")
+        ),
+    );
+    for (party, file) in [(&architect, design), (&contractor, schedule)] {
         party.check_in("own", &file);
         party.ok("share add everything --view all");
         party.ok("sync");
@@ -183,4 +213,19 @@ fn a_subscription_whose_condition_another_party_meets_does_not_cut_an_answer_sho
     reader.ok(&format!("subscribe add masonry --view {view}"));
     reader.ok("sync");
     assert_eq!(reader.column("material", &format!("{view} --columns material")), ["Brick"; 8]);
+
+    // What a third party has attached to a wall's type and openings is replicated with the wall.
+    reader.ok("subscribe add walls --view IfcWall");
+    reader.ok("sync");
+    for scope in ["", "--local"] {
+        reader.ok(&format!("extract --view IfcWall {scope} -o walls.ifc"));
+        assert!(
+            ["ON-THE-TYPE", "ON-THE-OPENING"].map(|set| reader.read("walls.ifc").contains(set))
+                == [true; 2]
+        );
+    }
+    reader.ok("subscribe remove masonry");
+    reader.ok("subscribe add walls --view IfcSlab");
+    reader.ok("sync");
+    assert_eq!(reader.names("'IfcWall, IfcWallType, IfcOpeningElement' --local"), [""; 0]);
 }

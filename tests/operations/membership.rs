@@ -8,8 +8,9 @@ use crate::support::{Project, Server, eventually, folder_holds};
 #[test]
 fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
     let project = Project::embedded();
-    let [architect, mut contractor, engineer, client] =
-        ["architect", "contractor", "engineer", "client"].map(|name| project.party(name));
+    let [architect, mut contractor, engineer, client, visitor] =
+        ["architect", "contractor", "engineer", "client", "visitor"]
+            .map(|name| project.party(name));
     architect.check_in(
         "design",
         &model(
@@ -17,7 +18,8 @@ fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
             &[("IFCWALL", "Wall", &[("Fire", "fire-marker")]), ("IFCBEAM", "Beam", &[])],
         ),
     );
-    architect.ok("share add walls --view IfcWall");
+    architect.ok("share add walls --view IfcWall --hide Fire");
+    architect.ok("share add fire --view IfcWall --with contractor,engineer,client");
     engineer.ok("subscribe add everything --view all");
     client.ok("subscribe add design --view all --from architect");
     sync(&[&architect, &engineer, &client]);
@@ -34,6 +36,7 @@ fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
     assert_eq!(client.column("owner", "IfcElement --local"), ["contractor"]);
 
     // A removed party's replicas stay readable until they have another owner.
+    assert_eq!(visitor.names("IfcWall"), ["Wall"]);
     contractor.kill();
     project.controller.ok("party remove contractor");
     sync(&[&engineer, &client]);
@@ -46,6 +49,10 @@ fn what_a_party_shared_goes_on_after_it_leaves_or_vanishes() {
     assert_eq!(client.column("owner", "IfcElement --local"), ["engineer"]);
     project.controller.ok("verify");
     client.ok("verify");
+    // The engineer cannot tell what was hidden from the visitor, so it gives it nothing.
+    assert!(super::seen_by(&client).contains("fire-marker"));
+    visitor.ok("sync");
+    assert_eq!(visitor.names("all"), [""; 0]);
 
     let rule = engineer.json("share list")[0]["name"].clone();
     engineer.ok(&format!("share remove {rule}"));

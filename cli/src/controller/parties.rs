@@ -60,7 +60,8 @@ impl PartyCommand {
             Self::Appoint { party, from } => {
                 let objects = controller.appoint_owner(&from, &party).await?.objects;
                 output::note(format_args!(
-                    "Their audience now sees all of them that {party} saw, also what {from} hid from others."
+                    "A party from which {from} kept back more than from {party} sees them again once \
+                     {party} shares them with it; `share list` at {party} shows who sees them now."
                 ));
                 let value = json!({"owner": party, "from": from, "objects": objects});
                 context.output().result(&value, || {

@@ -11,6 +11,7 @@ use std::sync::Arc;
 pub use backup::{Restore, Restored, is_backup};
 use ifcfed_client::{Error, Result};
 use parking_lot::Mutex;
+pub use transfer::equals::Equals;
 pub use transfer::provenance;
 
 use crate::chore::Chore;

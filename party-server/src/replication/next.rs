@@ -10,6 +10,7 @@ use super::delivery::{Delivery, Differences};
 use super::parcels::Received;
 use super::replica::{Progress, Replica};
 use crate::errors::blocking;
+use crate::sharing::Audience;
 use crate::views::CompiledView;
 
 /// A replica's next state, not stored yet.
@@ -65,8 +66,10 @@ pub async fn unpack(
             true => Next::new(&held, delivery, differences),
             false => Next::of_models(&held, delivery.models),
         };
-        let Receipt { change, grants_change, offered_classes, .. } = receipt;
-        next.progress = Progress { change, grants_change, offered_classes, views, ..next.progress };
+        let Receipt { change, grants_change, offered_classes, equals, .. } = receipt;
+        let equals = equals.map(Audience::from_wire);
+        next.progress =
+            Progress { change, grants_change, offered_classes, equals, views, ..next.progress };
         Ok(next)
     })
     .await

@@ -238,3 +238,46 @@ impl Received {
         Ok(held.followed_by(models.collect()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ifcfed_ifc::ReadOptions;
+    use ifcfed_mvd::extract::{Carriage, Extraction, Portion, Purpose};
+
+    use super::*;
+
+    /// The house as a peer sees it that is shown no property set, over a store that has them.
+    fn projection(house: &Model) -> Model {
+        let portion = Portion { hidden: vec!["*".parse().unwrap()], ..Portion::of(house.ids()) };
+        let carriage = Carriage::new(house, vec![portion], Purpose::Replica).unwrap();
+        Extraction::new(house, Arc::new(carriage)).unwrap().model().clone()
+    }
+
+    /// The chunks that answer a manifest with this one version.
+    fn answer(shown: &Model, id: &ObjectId, body: Hash) -> HashSet<Hash> {
+        let (key, body) = (id.key().into(), body.0.to_vec().into());
+        let held =
+            Delivery::from_manifest(vec![ObjectVersion { model: 1, key, body, stand_in: false }]);
+        let (wanted, differences) = held.followed_by(vec![(1, shown.clone())]);
+        let mut received = Received::default();
+        let collect = |parcel| {
+            received.add(parcel);
+            Ok(())
+        };
+        send(&held, &wanted, &differences, Receipt::default(), collect).unwrap();
+        received.chunks.into_keys().collect()
+    }
+
+    #[test]
+    fn a_right_guess_at_a_hidden_version_is_answered_as_a_wrong_one_is() {
+        let text = include_bytes!("../../../edit/tests/data/house.ifc");
+        let house = ifcfed_ifc::read(&text[..], &ReadOptions::default()).unwrap().model;
+        let (shown, wall) = (projection(&house), ObjectId::new("0wallA0000000000000000"));
+        let [hidden, seen] = [&house, &shown].map(|model| model.get(&wall).unwrap().body);
+        assert!(hidden != seen && shown.chunks().find_packed(hidden).unwrap().is_some());
+        let all = answer(&shown, &wall, Hash::of(b"a wrong guess"));
+        assert_eq!(answer(&shown, &wall, hidden), all);
+        // A version that the peer was given does spare it the chunks.
+        assert!(answer(&shown, &wall, seen).len() + 1 < all.len());
+    }
+}

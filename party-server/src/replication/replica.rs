@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::delivery::{Delivery, Differences, header_for};
 use super::vetting::Vetting;
 use crate::errors::content;
+use crate::sharing::Audience;
 use crate::store::{Batch, Store, StoredChunks, Table};
 
 const PROGRESS: Table<Progress> = Table::new("replicas");
@@ -24,6 +25,9 @@ pub struct Progress {
     pub grants_change: u64,
     /// The classes that the owner then let this party see.
     pub offered_classes: Vec<String>,
+    /// The parties from which the owner then kept back no more than from this one.
+    #[serde(default)]
+    pub equals: Option<Audience>,
     /// The fingerprints of the views that it was pulled with.
     pub views: Vec<String>,
     /// Each model's number and schema, in order of priority.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use ifcfed_client::Result;
-use ifcfed_ifc::{Graph, Model, ObjectId};
+use ifcfed_ifc::{Class, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Extraction, Portion, Purpose};
 use ifcfed_proto::v1::{ObjectVersion, Parcel, Receipt};
 use parking_lot::Mutex;
@@ -15,6 +15,7 @@ use super::parcels;
 use crate::audit::Event;
 use crate::coordination::tags;
 use crate::errors::unevaluable;
+use crate::operations::Equals;
 use crate::party::Party;
 use crate::reading::recognition::Recognition;
 use crate::reading::{Lens, places_in};
@@ -22,8 +23,6 @@ use crate::sharing::Publication;
 use crate::sharing::projection::{Projection, Undecided};
 use crate::sharing::tracking::{Inputs, Selected, Tracked};
 use crate::views::CompiledView;
-
-const SHARE: Purpose = Purpose::Share { is_foreign: &|_| false };
 
 /// One model of a projection, cut down to a peer's subscriptions.
 struct Subscribed {
@@ -38,6 +37,7 @@ struct PeerState {
     subscribed: Vec<Subscribed>,
     /// What the peer last said that it holds, and what it was sent then.
     recent: [Delivery; 2],
+    equals: Equals,
 }
 
 /// Each peer has a lock of its own, and none is held while sending, so a slow one holds up no other.
@@ -132,6 +132,8 @@ impl<'s> Supply<'s> {
         };
         let (wanted, differences) = held.followed_by(models);
         state.recent = [wanted.clone(), held.clone()];
+        let equals = (!views.is_empty())
+            .then(|| state.equals.of(self.party, self.peer, &publication).to_wire());
         drop(state);
         self.record("peer.pull", &differences)?;
         let receipt = Receipt {
@@ -143,6 +145,7 @@ impl<'s> Supply<'s> {
                 .iter()
                 .map(|class| class.name().into())
                 .collect(),
+            equals,
             ..Receipt::default()
         };
         parcels::send(&held, &wanted, &differences, receipt, out)
@@ -190,8 +193,8 @@ impl<'s> Supply<'s> {
     fn carried(&self, portion: impl Fn(&Model) -> Portion) -> Result<Vec<(u32, Model)>> {
         let mut models = self.visible()?;
         for (_, model) in models.iter_mut() {
-            let carriage =
-                Carriage::new(model, vec![portion(model)], SHARE).map_err(unevaluable)?;
+            let carriage = Carriage::new(model, vec![portion(model)], Purpose::Replica)
+                .map_err(unevaluable)?;
             *model =
                 Extraction::new(model, Arc::new(carriage)).map_err(unevaluable)?.model().clone();
         }
@@ -268,11 +271,12 @@ fn subscribe(
         let is_same =
             earlier.is_some_and(|earlier| Selected::all_same(&earlier.selected, &selected));
         let carry = || {
-            Carriage::new(
-                model,
-                selected.iter().map(Selected::portion_with_witnesses).collect::<Result<_, _>>()?,
-                SHARE,
-            )
+            let portion = |selected: &Selected| {
+                let annotated = annotated_belongings(model, &selected.view);
+                selected.portion_with_witnesses().map(|portion| Portion { annotated, ..portion })
+            };
+            let portions = selected.iter().map(portion).collect::<Result<_, _>>()?;
+            Carriage::new(model, portions, Purpose::Replica)
         };
         let inputs = if is_same && views.iter().all(|view| view.is_local()) {
             Inputs::Same
@@ -287,4 +291,17 @@ fn subscribe(
         .iter()
         .map(|subscribed| (subscribed.number, subscribed.tracked.model().clone()));
     Ok(models.filter(|(_, model)| !model.is_empty()).collect())
+}
+
+/// The stand-ins for other parties' types, openings and ports, with what this party has attached.
+///
+/// Only their owners know which elements they belong to, so each view of elements gets them all.
+fn annotated_belongings(model: &Model, view: &CompiledView) -> Vec<ObjectId> {
+    let kinds = [Class::IfcTypeObject, Class::IfcFeatureElement, Class::IfcPort];
+    let schema = model.schema();
+    let mut ids = model.ids_where(&|class| kinds.iter().any(|kind| schema.is_a(class, *kind)));
+    ids.retain(|id| model.get(id).is_some_and(|entry| entry.stand_in));
+    let is_of_products =
+        || Class::all().any(|c| schema.is_a(c, Class::IfcProduct) && view.may_select(c));
+    if ids.is_empty() || is_of_products() { ids } else { Vec::new() }
 }

@@ -14,5 +14,5 @@ mod rules;
 pub mod tracking;
 
 pub use claims::{Audience, Claim, Claims};
-pub use publication::{Grant, Publication, PublishedModel, Publisher, neighbours};
+pub use publication::{Grant, Publication, PublishedModel, Publisher, Wishes, neighbours};
 pub use rules::{Rule, Subscription};

@@ -8,6 +8,7 @@
 //! | committed | makes its copies shadows | makes a model and share rules of the package |
 //! | declined or cancelled | thaws the objects | erases the package |
 
+pub mod equals;
 pub mod giving;
 pub mod package;
 pub mod taking;

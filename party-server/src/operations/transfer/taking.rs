@@ -16,8 +16,8 @@ use super::package::{self, Package};
 use super::{describe, find, forget, is_open, record_of};
 use crate::holdings::{Commit, Revised, check_model_name};
 use crate::party::Party;
-use crate::replication::Followers;
 use crate::replication::parcels::check_size;
+use crate::replication::{Followers, Replica};
 use crate::sharing::custody::{Custody, Fingerprint, Inheritance, Stage, Transfer};
 use crate::sharing::{Audience, Claims, Rule};
 use crate::views;
@@ -217,6 +217,7 @@ async fn take(party: &Arc<Party>, offer: &Offer, model: String, user: String) ->
     let work = party.in_background(move |party| {
         let package = if offer.appointed {
             let terms = SharingTerms {
+                parties: heirs_audience(party, &replica).names(),
                 keys: objects.keys().map(|id| id.key().into()).collect(),
                 ..Default::default()
             };
@@ -236,6 +237,19 @@ async fn take(party: &Arc<Party>, offer: &Offer, model: String, user: String) ->
         commit.finish().map(drop)
     });
     party.registrar.between_passes(work).await.map(|()| former.review_owners())
+}
+
+/// Who may see a replica of a removed party: those that saw no less, by its last word.
+fn heirs_audience(party: &Party, replica: &Replica) -> Audience {
+    let is_former = |member: &Member| member.name == replica.owner;
+    let last_change = party.membership.others().into_iter().find(is_former).map(|m| m.change);
+    // A replica that is behind may have missed a rule that hides more.
+    let is_current = last_change.is_some_and(|last| replica.progress.change >= last);
+    let equals = replica.progress.equals.clone().filter(|_| is_current);
+    // With the former owner in their audience, the objects stay in the index whoever else is.
+    equals
+        .unwrap_or_else(Audience::nobody)
+        .union(&Audience::of(std::slice::from_ref(&replica.owner)))
 }
 
 /// Makes models of a package, and share rules that go on as the giver's did.
