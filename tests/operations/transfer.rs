@@ -97,6 +97,7 @@ fn objects_change_hands_and_their_audience_does_not_widen() {
     architect.ok("export design@1 -o first.ifc");
     assert!(project.read("first.ifc").contains("fire-30"));
 
+    received_objects_are_edited_through_any_model(&contractor);
     contractor.ok("share add wider --view IfcWall --with outsider");
     contractor.ok("sync");
     assert_eq!(outsider.names("IfcWall"), ["Hoarding", "Wall"]);
@@ -109,6 +110,43 @@ fn objects_change_hands_and_their_audience_does_not_widen() {
     for party in [&architect, &contractor, &engineer] {
         party.ok("verify");
     }
+}
+
+fn received_objects_are_edited_through_any_model(contractor: &Server) {
+    let drafter = contractor.user("drafter", "editor");
+    let edit = |file: &str, old: &str, new: &str| {
+        assert!(contractor.read(file).contains(old), "{old} in {file}");
+        contractor.write(file, contractor.read(file).replace(old, new));
+    };
+    contractor.ok("checkout --model site --view IfcWall --lock -o both.ifc");
+    drafter.exits(3, "checkout --model from-architect --view IfcWall --lock -o no.ifc");
+    drafter.ok("checkout --model new --view 'IfcWall, Name=Wall' -o stale.ifc");
+    for base in ["", "--no-base"] {
+        assert_eq!(
+            drafter.json(&format!("integrate stale.ifc --model new {base}"))["stored"],
+            false
+        );
+    }
+    edit("stale.ifc", "cost-marker", "cost-lost");
+    drafter.exits(3, "integrate stale.ifc --model new");
+
+    edit("both.ifc", "cost-marker", "cost-higher");
+    edit("both.ifc", "'Hoarding',$", "'Hoarding','Painted'");
+    let done = contractor.json("integrate both.ifc --model site");
+    assert_eq!((&done["model"], &done["changed"]), (&json!("site"), &json!(2)));
+    contractor.ok("export from-architect -o taken.ifc");
+    assert!(contractor.read("taken.ifc").contains("cost-higher"));
+    assert_eq!(contractor.names("'IfcWall, Description=Painted'"), ["Hoarding"]);
+
+    // Neither a change nor a deletion goes over an edit that was made meanwhile.
+    drafter.exits(1, "integrate stale.ifc --model new");
+    let stale = contractor.read("stale.ifc");
+    let cut = stale.lines().filter(|line| !line.contains(&id_of("Wall")));
+    contractor.write("cut.ifc", cut.collect::<Vec<_>>().join("\n"));
+    assert!(drafter.exits(1, "integrate cut.ifc --model new --force").stderr.contains("conflicts"));
+    let done = drafter.json("integrate stale.ifc --model new --no-base");
+    assert_eq!((&done["model"], &done["stored"]), (&json!("from-architect"), &json!(true)));
+    assert_eq!(contractor.names("'IfcWall, Cost.Value=cost-lost'"), ["Wall"]);
 }
 
 /// Accepts and fetches as the receiver's server would, and no more.

@@ -1,4 +1,4 @@
-//! An extract to edit: one of the party's models, with what the others share.
+//! An extract to edit: one of the party's models, with what it has received and what the others share.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -12,11 +12,11 @@ use ifcfed_proto::v1::{CheckOutRequest, Scope, Warning};
 
 use super::locks::{self, Lock};
 use super::tickets::{Contents, Ticket};
-use super::{empty_model, key_hash};
-use crate::errors::{uncombinable, unevaluable};
-use crate::holdings::check_model_name;
+use super::{empty_model, key_hash, received};
+use crate::errors::{content, uncombinable, unevaluable};
+use crate::holdings::{OwnModel, check_model_name};
 use crate::party::Party;
-use crate::reading::{Building, Need, gather, warning};
+use crate::reading::{Building, Need, gather, leave_out_unsupported, warning};
 use crate::views::CompiledView;
 
 const TICKET_MS: u64 = 90 * 24 * 3600 * 1000;
@@ -38,11 +38,18 @@ pub fn check_out(party: &Arc<Party>, user: &str, request: CheckOutRequest) -> Re
     let view = party.views.of_user(request.view.clone())?;
     let mut attempts = 1..ATTEMPTS;
     loop {
-        let own = party.ledger.holdings().models.get(name).cloned();
+        let holdings = party.ledger.holdings();
+        let (own, received) =
+            (holdings.models.get(name).cloned(), received::beside(&holdings, name));
         let origin = own.as_ref().map_or_else(|| empty_model(party), |own| own.model.clone());
         let grants = grants_now(party);
-        let mut basis =
-            Basis::gather(party, &origin, &view, request.scope.clone().unwrap_or_default())?;
+        let mut basis = Basis::gather(
+            party,
+            &origin,
+            &received,
+            &view,
+            request.scope.clone().unwrap_or_default(),
+        )?;
         let selected = basis.select(&view)?;
         let model = basis.extract(&view, &selected)?;
         if model.is_empty() {
@@ -65,6 +72,10 @@ pub fn check_out(party: &Arc<Party>, user: &str, request: CheckOutRequest) -> Re
             id: secrets::new_id(),
             model: name.clone(),
             origin: own.as_ref().map(|own| own.revision.number),
+            received: received
+                .iter()
+                .map(|r| (r.revision.model.clone(), r.revision.number))
+                .collect(),
             expires_ms: lasting(request.ticket_ms),
             grants: basis.owners.iter().flatten().map(heard).collect(),
         };
@@ -76,8 +87,10 @@ pub fn check_out(party: &Arc<Party>, user: &str, request: CheckOutRequest) -> Re
         commit.batch = batch;
         let mut detail = format!("{name}: {} objects, ticket {}", selected.len(), ticket.id);
         if request.lock {
-            let latest = commit.next.models.get(name).map(|own| own.revision.number);
-            if latest != ticket.origin && attempts.next().is_some() {
+            let latest = |name| commit.next.models.get(name).map(|own| own.revision.number);
+            let is_stale = latest(name) != ticket.origin
+                || ticket.received.iter().any(|(name, then)| latest(name) != Some(*then));
+            if is_stale && attempts.next().is_some() {
                 continue;
             }
             let lock = Lock {
@@ -116,8 +129,10 @@ pub fn grants_now(party: &Party) -> BTreeMap<String, u64> {
 /// The models that a check-out is made from.
 pub struct Basis {
     federation: Federation,
-    /// By source; `None` for the party's own model, which leads so that it gives the units.
+    /// By source; `None` for the party's own.
     owners: Vec<Option<String>>,
+    /// Whether the model exists. It is then the first source, so that it gives the units.
+    has_model: bool,
     warnings: Vec<Warning>,
     building: Building,
 }
@@ -126,24 +141,33 @@ impl Basis {
     pub fn gather(
         party: &Arc<Party>,
         own: &Model,
+        received: &[OwnModel],
         view: &CompiledView,
         scope: Scope,
     ) -> Result<Basis> {
         let building = gather(party, view, scope, Need::Whole, Options::default())?;
         let (me, mut warnings) = (party.membership.name(), building.warnings.clone());
         let (mut owners, mut sources) = (Vec::new(), Vec::<Source>::new());
-        for source in building.federation().sources() {
-            let owner = source.name.split('/').next().unwrap_or_default();
+        let kept = received.iter().map(|OwnModel { revision, model }| {
+            let (source, model) =
+                (Source::new(format!("{me}/{}", revision.model), model.clone()), model.clone());
+            (None, source.with_shadows(move |id| model.get(id).is_some_and(|entry| entry.stand_in)))
+        });
+        let shared = building.federation().sources().iter().filter_map(|source| {
+            let owner = source.name.split('/').next().filter(|owner| *owner != me)?;
+            Some((Some(owner.to_owned()), source.clone()))
+        });
+        for (owner, source) in kept.chain(shared) {
             let (theirs, ours) = (source.model.header().version(), own.header().version());
-            if owner == me {
-            } else if theirs > ours && !own.is_empty() {
+            if theirs > ours && !own.is_empty() {
+                let holder = owner.as_ref().unwrap_or(&source.name);
                 let told = format!(
-                    "{owner} shares {theirs} objects, which are left out since the model is {ours}"
+                    "{holder} has {theirs} objects, which are left out since the model is {ours}"
                 );
                 warnings.push(warning("newer-schema", told));
             } else {
-                owners.push(Some(owner.to_owned()));
-                sources.push(source.clone());
+                owners.push(owner);
+                sources.push(source);
             }
         }
         if !own.is_empty() {
@@ -159,7 +183,7 @@ impl Basis {
             sources.insert(0, Source::new(me, own.clone()).with_shadows(is_shadow));
         }
         let federation = Federation::new(sources, &Options::default()).map_err(uncombinable)?;
-        Ok(Basis { federation, owners, warnings, building })
+        Ok(Basis { federation, owners, has_model: !own.is_empty(), warnings, building })
     }
 
     pub fn graph(&self) -> &dyn Graph {
@@ -201,13 +225,14 @@ impl Basis {
                 self.federation = narrower;
             }
         }
-        let extraction = Extraction::new(&self.federation, Arc::new(carriage));
-        Ok(extraction.map_err(unevaluable)?.model().clone())
+        let (graph, is_foreign) = (&self.federation, |at: usize| self.owners[at].is_some());
+        self.warnings.extend(leave_out_unsupported(graph, &mut carriage, &is_foreign)?);
+        let extraction = Extraction::new(graph, Arc::new(carriage)).map_err(unevaluable)?;
+        graph.without_repeats(extraction.model().clone()).map_err(content)
     }
 
     fn sources_of(&self, carriage: &Carriage) -> BTreeSet<usize> {
-        let mut needed: BTreeSet<usize> =
-            self.owners.iter().position(Option::is_none).into_iter().collect();
+        let mut needed = BTreeSet::from_iter(self.has_model.then_some(0));
         let graph = &self.federation;
         for (id, level) in carriage.iter().filter(|_| self.owners.len() > 1) {
             if level == Level::Whole {

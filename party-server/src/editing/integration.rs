@@ -14,7 +14,7 @@ use serde::Serialize;
 use super::neighbours::Neighbours;
 use super::proposals::outbox;
 use super::tickets::{Contents, Ticket, ticket_in};
-use super::{empty_model, gates, key_hash, listed, locks, unmergeable};
+use super::{empty_model, gates, key_hash, listed, locks, received, unmergeable};
 use crate::holdings::{Commit, Exposure, Holdings, Revised};
 use crate::party::Party;
 use crate::reading::warning;
@@ -116,6 +116,7 @@ pub fn integrate(
     {
         neighbours = Neighbours::asked(party, &returned);
     }
+    let neighbours = neighbours.with_received(received::beside(&holdings, name));
     let own = own.filter(|_| start.is_none());
     let graph = &neighbours.graph(&returned, own.map(|own| &own.model))?;
 
@@ -125,9 +126,12 @@ pub fn integrate(
     let owner_of = &|id: &ObjectId| {
         let at_check_out = || start.as_ref()?.contents.foreign.get(&key_hash(id))?.as_deref();
         let owner = claims.foreign_owner(id).or_else(|| neighbours.holder_of(id));
-        owner.or_else(at_check_out).filter(|_| !claims.is_owned(id)).map(Into::into)
+        owner
+            .or_else(at_check_out)
+            .filter(|o| received::is_model(o) || !claims.is_owned(id))
+            .map(Into::into)
     };
-    let result = ifcfed_edit::integrate(&Integration {
+    let mut result = ifcfed_edit::integrate(&Integration {
         current: &current,
         returned: &returned,
         base: start.as_ref().map(|start| Base {
@@ -139,15 +143,26 @@ pub fn integrate(
         resolutions,
     })
     .map_err(unmergeable)?;
+    let ticket = start.as_ref().map(|start| &start.ticket);
+    let elsewhere = received::fold(party, &commit.next, ticket, &mut result, resolutions)?;
 
     let (mut report, mut response) = (Report::default(), IntegrateResponse::default());
-    report.add(&result);
     response.warnings = neighbours.warnings.clone();
     response.warnings.extend(repeats(&commit.next, name, &result));
     let has_changes = !result.changes.is_empty() || result.model.loose() != current.loose();
-    let revised =
-        Revised { name, model: result.model.clone(), author: user, message: &request.message };
+    let revised = |name, result: &Integrated| Revised {
+        name,
+        model: result.model.clone(),
+        author: user,
+        message: &request.message,
+    };
+    // Each model with its result, and whether that differs from it.
+    let others =
+        elsewhere.iter().map(|(name, result)| (&name[..], result, !result.changes.is_empty()));
+    let all = Vec::from_iter(others.chain([(&name[..], &result, has_changes)]));
+    all.iter().for_each(|(_, result, _)| report.add(result));
     let refusal = check_ownership(&result, request.propose)
+        .and_then(|()| elsewhere.iter().try_for_each(|(_, result)| check_ownership(result, false)))
         .and_then(|()| {
             let is_unseen = |id: &&ObjectId| {
                 current.get(id).is_some_and(|e| !e.stand_in) && neighbours.holder_of(id).is_none()
@@ -157,34 +172,39 @@ pub fn integrate(
         })
         .and_then(|()| check_deletions(&result, request.force))
         .and_then(|()| {
-            if has_changes {
-                check(party, &commit, &revised, &result)
-            } else {
-                check_conflicts(&result)
-            }
+            all.iter().try_for_each(|&(name, result, differs)| match differs {
+                true => check(party, &commit, &revised(name, result), result),
+                false => check_conflicts(result),
+            })
         })
         .err();
     let mut revision = latest.map(|own| own.revision.to_wire());
     if refusal.is_none() && !request.dry_run {
-        response.proposals = queue(party, &mut commit, &revised, &result)?;
-        if let Some(start) = start.filter(|_| !request.keep_lock) {
-            locks::end(party, &mut commit, &start.ticket.id, user)?;
+        response.proposals = queue(party, &mut commit, &revised(name, &result), &result)?;
+        if let Some(ticket) = ticket.filter(|_| !request.keep_lock) {
+            locks::end(party, &mut commit, &ticket.id, user)?;
         }
-        if has_changes {
-            let exposure = if request.draft { Exposure::Draft } else { Exposure::AsBefore };
+        let exposure = if request.draft { Exposure::Draft } else { Exposure::AsBefore };
+        for (model, result, _) in all.into_iter().filter(|(.., differs)| *differs) {
             let summary = Some(result.diff.summary());
-            revision = Some(commit.revise_as(revised, exposure, summary)?.to_wire());
+            let made = commit.revise_as(revised(model, result), exposure, summary)?;
+            if model != name {
+                let told = format!("the edits of received objects went to {model}@{}", made.number);
+                response.warnings.push(warning("other-model", told));
+            }
+            (revision, response.stored) = (Some(made.to_wire()), true);
+        }
+        if response.stored {
             commit.finish()?;
         } else {
             commit.finish_aside()?;
         }
-        response.stored = has_changes;
         if !response.proposals.is_empty() {
             party.editing.posting.request();
         }
     }
     response.revision = Some(v1::Revision {
-        model: name.clone(),
+        model: revision.as_ref().map_or(name, |made| &made.model).clone(),
         added: report.diff.added.len() as u64,
         changed: report.diff.changed.len() as u64,
         removed: report.diff.removed.len() as u64,

@@ -9,7 +9,7 @@ use ifcfed_ifc::{Class, Graph, Hash, Model, ObjectId};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
-use super::{empty_model, key_hash, listed, nothing_like};
+use super::{empty_model, key_hash, listed, nothing_like, received};
 use crate::errors::content;
 use crate::holdings::{Commit, Holdings, Revised};
 use crate::party::Party;
@@ -70,19 +70,25 @@ pub fn delete(batch: &mut Batch, ticket: &str) {
 
 /// Adds a lock, unless another user's covers any of the same objects.
 pub fn take(party: &Party, commit: &mut Commit, lock: &Lock, roots: &[ObjectId]) -> Result<()> {
-    let own = commit.next.models.get(&lock.model);
-    let model = own.map_or_else(|| empty_model(party), |own| own.model.clone());
     let mut rivals = all(&party.store)?;
-    rivals.retain(|rival| rival.holder != lock.holder && rival.model == lock.model);
-    let wanted =
-        if rivals.is_empty() { Vec::new() } else { reached(roots, |id| parts(&model, id)) };
+    rivals.retain(|rival| rival.holder != lock.holder);
+    let received = received::names(&commit.next);
     for rival in rivals {
         let theirs = rival.roots(&party.store)?;
-        let mut cover = Cover::new(&model, &theirs);
-        let taken = wanted.iter().filter(|id| cover.includes(id));
-        let taken: Vec<String> = taken.map(|id| named(&model, id)).collect();
-        if !taken.is_empty() {
-            return Err(rival.refusal(&taken));
+        let common =
+            received.iter().copied().chain((rival.model == lock.model).then_some(&*lock.model));
+        for name in common {
+            let own = commit.next.models.get(name);
+            let model = own.map_or_else(|| empty_model(party), |own| own.model.clone());
+            let (mut cover, mut taken) =
+                (Cover::new(&model, &theirs), reached(roots, |id| parts(&model, id)));
+            let is_there = |id: &ObjectId| model.get(id).is_some_and(|entry| !entry.stand_in);
+            taken.retain(|id| (rival.model == lock.model || is_there(id)) && cover.includes(id));
+            if !taken.is_empty() {
+                return Err(
+                    rival.refusal(&Vec::from_iter(taken.iter().map(|id| named(&model, id))))
+                );
+            }
         }
     }
     let hashes: Vec<u8> = roots.iter().flat_map(|id| key_hash(id).0).collect();
@@ -136,7 +142,10 @@ pub fn check_write(party: &Party, holdings: &Holdings, revised: &Revised) -> Res
     for rival in &rivals {
         let roots = rival.roots(&party.store)?;
         let covered: Vec<&&ObjectId> = match stored(&rival.model) {
-            _ if rival.model == revised.name => {
+            // Every check-out has the objects that came by transfer.
+            _ if rival.model == revised.name
+                || received::names(holdings).contains(revised.name) =>
+            {
                 let (mut old, mut new) = (Cover::new(&before, &roots), Cover::new(after, &roots));
                 written.iter().filter(|id| old.includes(id) || new.includes(id)).collect()
             }

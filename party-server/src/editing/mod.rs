@@ -21,6 +21,7 @@ mod locks;
 mod log;
 mod neighbours;
 mod proposals;
+mod received;
 mod services;
 pub mod tags;
 mod tickets;

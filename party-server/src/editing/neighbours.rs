@@ -14,8 +14,9 @@ use ifcfed_proto::v1::peer_client::PeerClient;
 use ifcfed_proto::v1::{FetchRequest, MatchRequest, Member, Warning};
 use tokio::runtime::Handle;
 
+use super::received;
 use crate::errors::{blocking, content, uncombinable, unevaluable};
-use crate::holdings::Holdings;
+use crate::holdings::{Holdings, OwnModel};
 use crate::party::Party;
 use crate::reading::{questions, warning};
 use crate::replication::parcels::Received;
@@ -57,6 +58,16 @@ impl Neighbours {
             }
         }
         found
+    }
+
+    /// Adds the party's own models that came by transfer, which stand before all others.
+    pub fn with_received(mut self, received: Vec<OwnModel>) -> Neighbours {
+        let delivered = |OwnModel { revision, model }| {
+            let models = vec![(revision.model_number, model)];
+            (received::as_owner(&revision.model), Delivery::default().followed_by(models).0)
+        };
+        self.by_owner.splice(..0, received.into_iter().map(delivered));
+        self
     }
 
     /// The party that has shared this object itself.

@@ -36,6 +36,9 @@ pub struct Ticket {
     pub model: String,
     /// The model's revision at the time; none if it was new.
     pub origin: Option<u64>,
+    /// The revisions of the models that had come by transfer.
+    #[serde(default)]
+    pub received: BTreeMap<String, u64>,
     pub expires_ms: u64,
     /// The parties whose content it holds, each with its last change of grants that was looked into.
     pub grants: BTreeMap<String, u64>,

@@ -11,7 +11,7 @@ use ifcfed_proto::v1::Scope;
 use super::checkout::{Basis, grants_now};
 use super::tickets::{Contents, Ticket};
 use super::watch::Wakers;
-use super::{key_hash, locks};
+use super::{key_hash, locks, received};
 use crate::errors::content;
 use crate::party::Party;
 use crate::store::Batch;
@@ -76,7 +76,9 @@ fn review(party: &Arc<Party>, ticket: &Ticket, batch: &mut Batch) -> Result<bool
     ticket.put(batch)?;
     let mut contents = Contents::load(party, ticket)?;
     let view = party.views.compile_stored(&contents.view)?;
-    let mut basis = Basis::gather(party, &ticket.origin(party)?, &view, Scope::default())?;
+    let received = received::beside(&party.ledger.holdings(), &ticket.model);
+    let mut basis =
+        Basis::gather(party, &ticket.origin(party)?, &received, &view, Scope::default())?;
     let now = basis.extract(&view, &contents.selected_in(basis.graph()))?;
     let mut lessened = lessened(ifcfed_edit::diff(&contents.model, &now).map_err(content)?);
     lessened.retain(|id| contents.foreign.contains_key(&key_hash(id)));
