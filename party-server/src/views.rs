@@ -163,8 +163,10 @@ impl Views {
         if !view.form.is_empty() {
             return from_wire(view);
         }
-        let text = if view.text.trim().is_empty() { "all" } else { &view.text };
-        let source = ViewSource::from_text(text, &self.limits, &mut |name| {
+        if matches!(view.text.trim(), "" | "all") {
+            return Ok(ViewSource::all());
+        }
+        let source = ViewSource::from_text(&view.text, &self.limits, &mut |name| {
             Ok::<_, Failure>(self.approved(name)?)
         });
         let source = source
