@@ -76,7 +76,12 @@ export function see(page, selector, ...texts) {
 
 export const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
 export const type = (page, label, text) => page.getByLabel(label, { exact: true }).fill(text);
-export const go = (page, tab) => page.locator("nav a", { hasText: tab }).click();
+
+/** The page changes a moment after the click, and the one before may have the same controls. */
+export async function go(page, tab) {
+  await page.locator("nav a", { hasText: tab }).click();
+  await see(page, "nav a[aria-current]", tab);
+}
 
 /** The text of the file that a button gives. */
 export async function download(page, button) {

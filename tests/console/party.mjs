@@ -43,6 +43,7 @@ export async function building({ contractor: page }) {
 export async function sharing({ demo, architect: page, contractor }) {
   await go(page, "Sharing");
   await see(page, ".status", "contractor gets 54 objects");
+  await see(page, ".card code", /^all$/);
   await press(page, "Edit");
   await type(page, "Share", `IfcWall, Name="${WALL}"`);
   await type(page, "Keep back", "Cost_*, Pset_WallCommon.FireRating");
@@ -89,6 +90,8 @@ export async function models({ demo, architect: page, contractor }) {
   await see(page, ".set", "Removed", "Roof slab");
   await patchOf(page, CHANGED);
   await patchOf(page, BAD);
+  await page.getByTitle("Hide Removed").click();
+  await page.getByTitle("Show Removed").waitFor();
   assert.equal(demo.json("architect", "query", "IfcSlab").length, 2);
 
   await see(contractor, ".object", MARKUP);

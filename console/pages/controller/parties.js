@@ -60,7 +60,8 @@ export function partiesPage() {
     if (!project.members.length) {
       return ui.empty("No party has joined yet", "Each firm runs its own server, and joins with an invitation.", h("a", { className: "button primary", href: "#invitations" }, "Invite a party"));
     }
-    return [figures(project), ui.section("Parties", null, roster(project)), ui.section("Who shares how much with whom", null, matrix(project))];
+    const sharing = project.members.length > 1 && ui.section("Who shares how much with whom", null, matrix(project));
+    return [figures(project), ui.section("Parties", null, roster(project)), sharing];
   });
   element.className = "sheet";
   return { element, poll: refresh };

@@ -39,6 +39,9 @@ export function value(given) {
   return parts.map(([name, part]) => `${name}: ${value(part)}`).join("; ");
 }
 
+/** Orders "Level 2" before "Level 10". */
+export const byText = new Intl.Collator("en", { numeric: true }).compare;
+
 /** The items of a text with commas. @param {string} text */
 export const items = (text) => text.split(",").map((item) => item.trim()).filter(Boolean);
 

@@ -126,7 +126,7 @@ export function field(text, control, help) {
  * @param {HTMLSelectElement} select @param {[value: string, text: string][]} options
  */
 export function offer(select, options) {
-  if ([...select.options].map((option) => option.value).join("\n") === options.map(([value]) => value).join("\n")) return;
+  if (select.length === options.length && options.every(([value], place) => select.options[place].value === value)) return;
   const chosen = select.value;
   fill(select, options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)));
 }

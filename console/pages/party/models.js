@@ -19,13 +19,16 @@ export function modelsPage(seat) {
   /** The revision that the user has chosen; 0 follows the latest. */
   let pinned = 0;
   let compared = "";
-  const model = h("select", { ariaLabel: "Model", onchange: () => open(0) });
+  /** @type {Set<string>} kinds of change that are turned off in the legend */
+  const hidden = new Set();
+  const model = h("select", { ariaLabel: "Model to show", onchange: () => open(0) });
   const base = h("select", { ariaLabel: "Compare with", onchange: () => compare() });
   const title = h("strong", "clip");
   const shown = () => pinned || (log[0]?.revision.number ?? 0);
   const at = (/** @type {number | string} */ revision) => ({ model: model.value, revision: String(revision) });
   const download = async () => save(`${model.value}-${shown()}.ifc`, await api.file("Models/Export", { target: at(shown()) }));
-  const toolbar = h("div", { className: "actions", hidden: true }, title, h("label", "tick grow", "compared with", base), ui.button("Download IFC", download));
+  const comparison = h("label", "tick", "compared with", base);
+  const toolbar = h("div", { className: "actions", hidden: true }, title, comparison, h("span", "grow"), ui.button("Download IFC", download));
   const stage = new Stage((id) => stage.select(id), toolbar);
 
   const history = ui.region(async () => {
@@ -76,8 +79,14 @@ export function modelsPage(seat) {
   function draw(after, before, diff) {
     const nothing = ui.empty("This revision has no shapes", "It may hold only schedules, types or properties.");
     const groups = diff ? groupsOf(diff) : [];
-    stage.explain(groups.map(({ text, colour, objects }) => ({ text, colour, count: objects.length })));
-    const colourOf = new Map(groups.flatMap(({ colour, objects }) => objects.map(({ global_id }) => [global_id, colour])));
+    stage.explain(groups.map(({ text, colour, objects }) => ({
+      text, colour, count: objects.length, isOff: hidden.has(text),
+      toggle() {
+        if (!hidden.delete(text)) hidden.add(text);
+        draw(after, before, diff);
+      },
+    })));
+    const colourOf = new Map(groups.flatMap(({ text, colour, objects }) => objects.map(({ global_id }) => [global_id, hidden.has(text) ? "hidden" : colour])));
     const removed = new Set(diff?.removed.map((object) => object.global_id));
     const targets = removed.size ? [after, before] : [after];
     stage.load(targets.map((target) => ["Models/Export", { target }]), nothing, [
@@ -94,7 +103,7 @@ export function modelsPage(seat) {
 
   async function reload() {
     await history.refresh();
-    toolbar.hidden = !log.length;
+    [toolbar.hidden, comparison.hidden] = [!log.length, log.length < 2];
     if (!log.length) stage.say(ui.empty("No models yet", seat.isEditor ? "Drop an IFC file on the left. It stays private until a rule shares it." : "An editor can check one in."));
     const text = `${model.value}, revision ${shown()}`;
     const isOther = title.textContent !== text;

@@ -23,12 +23,13 @@ export function sharePreview(seat) {
   const request = () => ({ party: viewer.value, rule });
   const who = () => viewer.value || "a party";
   const download = async () => save(`as-${viewer.value || "shared"}.ifc`, await api.file("Sharing/ExtractShare", request()));
+  const toolbar = h("div", { className: "selector", hidden: true },
+    h("div", "actions", h("label", "tick", h("strong", {}, "See as"), viewer), h("label", "tick grow", context, "Show the rest faintly"), ui.button("Download IFC", download)),
+    status);
   const stage = new Stage((id) => {
     stage.select(id);
     panel.refresh(true);
-  }, h("div", "selector",
-    h("div", "actions", h("label", "tick", h("strong", {}, "See as"), viewer), h("label", "tick grow", context, "Show the rest faintly"), ui.button("Download IFC", download)),
-    status));
+  }, toolbar);
 
   const panel = ui.region(async () => {
     const global_id = stage.selected;
@@ -64,9 +65,9 @@ export function sharePreview(seat) {
     /** @type {[string, string][]} */
     const alone = rule ? [["", "anyone, by this rule alone"]] : [];
     ui.offer(viewer, [...names.map((name) => /** @type {[string, string]} */ ([name, name])), ...alone]);
+    toolbar.hidden = !viewer.length;
     if (!viewer.length) {
       leaving = [];
-      fill(status);
       stage.say(ui.empty("No other party has joined yet", "You can write rules now, and see what each would share."));
       return panel.refresh();
     }

@@ -6,6 +6,8 @@ import * as format from "../lib/format.js";
 import * as ui from "../lib/ui.js";
 import { sharePreview } from "./share-preview.js";
 
+export const VIEW_HELP = "A selector such as “IfcWall, IfcSlab”, a project view's name, or “all”.";
+
 /** What lists call a view. @param {View} view */
 export const viewLabel = (view) => h("code", {}, view.name || view.text || "all");
 
@@ -66,7 +68,7 @@ export function sharingPage(seat) {
     };
     const fields = [
       ui.field("Name", name),
-      ui.field("Share", view, "all, a selector such as IfcWall, IfcSlab, or a project view's name."),
+      ui.field("Share", view, VIEW_HELP),
       audience.element,
       ui.field("Keep back", hidden, "Property sets or properties, with * for any text."),
       h("p", "muted", "The preview follows as you type. Nothing leaves this server until you save. A party gets all that any rule gives it."),

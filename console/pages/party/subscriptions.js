@@ -5,7 +5,7 @@ import { h } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { healthBadge, lagBadge } from "../lib/health.js";
 import * as ui from "../lib/ui.js";
-import { viewLabel } from "./sharing.js";
+import { VIEW_HELP, viewLabel } from "./sharing.js";
 
 /** @param {import("./console.js").Seat} seat @returns {Page} */
 export function subscriptionsPage(seat) {
@@ -39,7 +39,7 @@ export function subscriptionsPage(seat) {
   function add() {
     const [name, view] = [ui.input({ required: true, placeholder: "structure" }), ui.input({ className: "code", required: true, value: "all" })];
     const from = ui.partyChoice("From", seat.others(), [], "With none ticked: all parties.");
-    const fields = [ui.field("Name", name), ui.field("Keep", view, "all, a selector such as IfcColumn, IfcBeam, or a project view's name."), from.element];
+    const fields = [ui.field("Name", name), ui.field("Keep", view, VIEW_HELP), from.element];
     ui.dialog("New subscription", fields, "Subscribe", async () => {
       const subscription = { name: name.value.trim(), view: { text: view.value }, parties: from.chosen() };
       if (saved.some((other) => other.name === subscription.name)) {

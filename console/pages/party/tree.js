@@ -9,7 +9,7 @@ import * as ui from "../lib/ui.js";
 /** @typedef {{key: string, text: string, item?: Item, branches: Branch[], parent?: Branch, size: number}} Branch */
 
 const PLACES = /^Ifc(Project|Site|Building|BuildingStorey|Facility|(Facility|Bridge|Road|Railway|Marine)Part(Common)?|Bridge|Road|Railway|MarineFacility)$/;
-const byText = new Intl.Collator("en", { numeric: true }).compare;
+const TYPES = /(Type|Style)$/;
 
 /** A branch and those above it; parents that form a circle end it. @param {Branch | undefined} branch */
 function lineOf(branch) {
@@ -42,14 +42,15 @@ function grow(items) {
     if (holder?.class === "IfcOpeningElement") holder = items.get(holder.parent ?? "");
     let parent = holder ? branchFor(holder.id, format.label(holder), holder) : root;
     if (!PLACES.test(item.class) && (!holder || PLACES.test(holder.class))) {
-      if (!holder) parent = attach(branchFor(" other", "Not in a place"), root);
+      const group = TYPES.test(item.class) ? "Types" : "Not in a place";
+      if (!holder) parent = attach(branchFor(` ${group}`, group), root);
       parent = attach(branchFor(`${parent.key} ${item.class}`, format.className(item.class)), parent);
     }
     attach(branchFor(item.id, format.label(item), item), parent);
   }
   for (const branch of all.values()) {
     branch.branches.sort((a, b) =>
-      Number(!a.item) - Number(!b.item) || (b.item?.elevation ?? 0) - (a.item?.elevation ?? 0) || byText(a.text, b.text));
+      Number(!a.item) - Number(!b.item) || (b.item?.elevation ?? 0) - (a.item?.elevation ?? 0) || format.byText(a.text, b.text));
     if (branch.item) lineOf(branch.parent).forEach((above) => above.size++);
   }
   return { root, all };

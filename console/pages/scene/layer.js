@@ -78,7 +78,8 @@ export class Layer {
         ...(depthWrite ? {} : { blending: three.CustomBlending, blendSrc: three.OneFactor, blendDst: three.OneMinusSrcAlphaFactor }),
       });
       const object = geometry === faces ? new three.Mesh(geometry, material) : new three.LineSegments(geometry, material);
-      [object.renderOrder, object.frustumCulled] = [order, false];
+      // Where two files have a face in one place, the first file's is drawn last, and so shows.
+      [object.renderOrder, object.frustumCulled] = [order - place / 2, false];
       object.layers.set(result === NUMBER ? PICKED : SEEN);
       return { object, opacities };
     });
