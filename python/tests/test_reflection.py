@@ -1,8 +1,11 @@
 """A client that knows nothing of ifcfed's types."""
 
+import re
 import tomllib
+from itertools import pairwise
 
 import grpc
+from conftest import ROOT
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message_factory import GetMessageClass
@@ -36,3 +39,15 @@ def test_both_kinds_of_server_describe_their_api(project, architect, house):
     assert [(model["model"], model["objects"]) for model in models] == [("house", "6")]
     described = call(project.profile("controller"), "ifcfed.v1.Node/Describe")
     assert described["kind"] == "NODE_KIND_CONTROLLER"
+
+
+def test_all_that_the_api_declares_is_documented():
+    declaration = re.compile(r"\s*(service|rpc|message|enum|oneof) |\s+[^/ ].* = \d+;")
+    pairs = [
+        (before, line)
+        for file in (ROOT / "proto").rglob("*.proto")
+        for before, line in pairwise(file.read_text().splitlines())
+        if declaration.match(line)
+    ]
+    assert len(pairs) > 500
+    assert [line for before, line in pairs if not before.lstrip().startswith("//")] == []
