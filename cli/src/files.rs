@@ -1,20 +1,18 @@
-//! IFC files on the user's side: reading, sending, receiving and writing them, with progress.
+//! IFC files on the user's side: reading, sending and fetching them, with progress.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
-use ifcfed_client::{Error, FileUpload, PartyClient, Progress, Replacement, Result, SavedFile};
-use ifcfed_ifc::{Graph, Model, ReadOptions};
+use ifcfed_client::{Error, FileUpload, Progress, Result};
+use ifcfed_ifc::{Model, ReadOptions};
 use ifcfed_party_server::{errors, file_warnings};
-use ifcfed_proto::v1::{Download, ModelAt, Warning};
-use indicatif::{HumanBytes, ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::{Value, json};
-use tonic::Streaming;
+use ifcfed_proto::v1::{ModelAt, Warning};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::Value;
 
-use crate::{Context, glb, output};
+use crate::{Context, output};
 
 /// How to read an IFC file.
 #[derive(Args, Clone, Default)]
@@ -69,75 +67,6 @@ pub fn progress(verb: &'static str, size: Option<u64>) -> Progress {
         bar.enable_steady_tick(Duration::from_millis(120));
     }
     Arc::new(move |bytes| bar.inc(bytes))
-}
-
-/// Where a file goes.
-#[derive(Args, Clone)]
-pub struct Destination {
-    /// The file to write, or - for standard output; a name that ends in .glb gets meshes
-    #[arg(short, long, value_name = "FILE")]
-    pub output: PathBuf,
-}
-
-impl Destination {
-    pub fn is_standard_output(&self) -> bool {
-        self.output == Path::new("-")
-    }
-
-    /// Saves a server's file.
-    pub async fn receive(
-        &self,
-        party: &PartyClient,
-        pieces: Streaming<Download>,
-    ) -> Result<SavedFile> {
-        if glb::is_wanted(&self.output) {
-            let mut ifc = Vec::new();
-            let received = party.copy(pieces, &mut ifc, Some(progress("receiving", None))).await?;
-            return glb::save(&ifc, &self.output, received.warnings);
-        }
-        match self.is_standard_output() {
-            true => party.copy(pieces, &mut std::io::stdout(), None).await,
-            false => party.save(pieces, &self.output, Some(progress("receiving", None))).await,
-        }
-    }
-
-    /// Writes a model that is here.
-    pub fn write(&self, model: &Model, warnings: Vec<Warning>) -> Result<SavedFile> {
-        let write = |graph: &dyn Graph, out: &mut dyn Write| {
-            ifcfed_ifc::write(graph, out).map_err(errors::content)
-        };
-        if glb::is_wanted(&self.output) {
-            let mut ifc = Vec::new();
-            write(model, &mut ifc)?;
-            return glb::save(&ifc, &self.output, warnings);
-        }
-        if self.is_standard_output() {
-            write(model, &mut std::io::stdout())?;
-        } else {
-            let mut file = Replacement::of(&self.output)?;
-            write(model, &mut file)?;
-            file.finish()?;
-        }
-        let bytes = self.output.metadata().map_or(0, |file| file.len());
-        Ok(SavedFile { bytes, objects: model.len() as u64, warnings })
-    }
-
-    /// Says what was written.
-    pub fn report(&self, saved: &SavedFile, context: &Context) -> Result<()> {
-        let warnings = warn(&saved.warnings);
-        if self.is_standard_output() || self.output == Path::new("/dev/stdout") {
-            return Ok(());
-        }
-        let (path, objects) = (self.output.to_string_lossy(), saved.objects);
-        let value =
-            json!({"file": path, "objects": objects, "bytes": saved.bytes, "warnings": warnings});
-        context.output().result(&value, || {
-            output::line(format_args!(
-                "Wrote {path}: {objects} objects, {}.",
-                HumanBytes(saved.bytes)
-            ))
-        })
-    }
 }
 
 /// Prints warnings to standard error, and gives them as a JSON result has them.

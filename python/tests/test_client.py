@@ -35,7 +35,10 @@ def test_a_model_goes_from_one_party_to_another(project, architect, house, tmp_p
     assert [model.message for model in architect.models()] == ["First"]
     saved = architect.export("house", tmp_path / "back.ifc", revision=1)
     assert (saved.size, saved.objects) == (saved.path.stat().st_size, 6)
-    back = ifcopenshell.open(saved.path)
+    zipped = architect.export("house", tmp_path / "back.ifczip")
+    assert zipped.size == zipped.path.stat().st_size
+    assert zipfile.ZipFile(zipped.path).read("back.ifc") == saved.path.read_bytes()
+    back = ifcopenshell.open(zipped.path)
     assert wall(back, "Süd").Description == wall(house, "Süd").Description
 
     with project.party("contractor") as contractor:
@@ -124,6 +127,8 @@ def test_each_failure_has_its_exception_and_loses_nothing(project, architect, ho
     with pytest.raises(ifcfed.NotFound, match="shed"):
         architect.export("shed", kept)
     assert (kept.read_text(), os.listdir(kept.parent)) == ("earlier", ["kept.ifc"])
+    with pytest.raises(ifcfed.BadInput, match="meshes"):
+        architect.extract("all", tmp_path / "all.glb")
     with pytest.raises(ifcfed.BadInput, match="IfcWall"):
         architect.query("IfcWal")
     with pytest.raises(ifcfed.BadInput, match="cannot read"):

@@ -1,4 +1,4 @@
-//! `extract -o X.glb`, judged by IfcOpenShell's geometry.
+//! `extract -o X.glb` and `X.ifczip`, judged by IfcOpenShell.
 
 use crate::support::{Project, User, judge, repository, sample};
 
@@ -20,6 +20,15 @@ fn a_glb_has_each_shape_in_its_place() {
     party.ok("extract -o all.ifc");
     assert_eq!(party.json("extract -o all.glb")["objects"], 55);
     assert_eq!(judged(&party, "all"), "55");
+    party.exits(2, "checkout --model structure -o part.glb");
+
+    party.ok("checkout --model structure --view IfcColumn -o part.IFCzip");
+    assert_eq!(party.json("integrate part.IFCzip --model structure")["stored"], false);
+    let size = party.json("export structure -o back.ifczip")["bytes"].clone();
+    assert_eq!(size, party.folder.join("back.ifczip").metadata().unwrap().len());
+    let script = "import ifcopenshell\n\
+        print(len(ifcopenshell.open('back.ifczip').by_type('IfcColumn')))";
+    assert_eq!(judge::python(&party, script), "8");
 
     // Turned, and so far from the origin that 32 bits would be a quarter of a metre out.
     let script = "import ifcopenshell\n\

@@ -40,6 +40,7 @@ enum Command {
     /// Undo an object's join, or part two things that share a GlobalId
     Apart {
         /// The object
+        #[arg(value_name = "GLOBALID")]
         global_id: String,
         /// The model whose object gets a derived GlobalId [default: the only one that is overruled]
         #[arg(long, value_name = "NAME")]
@@ -50,6 +51,7 @@ enum Command {
     /// Drop every decision about an object
     Forget {
         /// The object
+        #[arg(value_name = "GLOBALID")]
         global_id: String,
         /// The file of decisions, rather than the server's
         #[arg(long, value_name = "FILE")]

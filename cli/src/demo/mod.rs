@@ -19,7 +19,8 @@ use plan::Part;
 use serde_json::{Value, json};
 
 use crate::daemon::logging;
-use crate::files::{Destination, Reading};
+use crate::destination::Destination;
+use crate::files::Reading;
 use crate::{Context, output};
 
 const PATIENCE: Duration = Duration::from_secs(600);

@@ -10,7 +10,8 @@ use ifcfed_party_server::{lineage_stated_in, unmergeable};
 use ifcfed_proto::v1::DiffRequest;
 
 use super::report::{Settling, lines};
-use crate::files::{self, Destination, Reading, Target};
+use crate::destination::Destination;
+use crate::files::{self, Reading, Target};
 use crate::{Context, output};
 
 #[derive(Args)]

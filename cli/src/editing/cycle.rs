@@ -4,18 +4,20 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use ifcfed_client::{Replacement, Result, milliseconds};
+use ifcfed_client::{Error, Result, milliseconds};
 use ifcfed_proto::v1::{CheckOutRequest, IntegrateRequest, Scope};
 use serde_json::json;
 
 use super::report::{Report, Settling, lines};
 use crate::context::lifetime;
-use crate::files::{self, Destination, Reading};
+use crate::destination::Destination;
+use crate::files::{self, Reading};
 use crate::party::models::{revision_json, revision_line};
 use crate::views::Exchange;
 use crate::{Context, output};
 
 #[derive(Args)]
+#[command(mut_arg("output", |flag| flag.help("The file to write, or - for standard output; X.ifczip is zipped")))]
 pub struct Checkout {
     /// The model that the edit is for; it need not exist yet
     #[arg(long, value_name = "NAME")]
@@ -56,16 +58,19 @@ impl Checkout {
             ticket_ms: self.expires.map_or(0, milliseconds),
         };
         let party = context.party()?;
-        if destination.is_standard_output() {
-            let (out, saved) = party.check_out(request, &mut std::io::stdout(), None).await?;
+        if destination.wants_meshes() {
+            return Err(Error::bad_input("meshes cannot be edited and integrated")
+                .with_hint("check out to an IFC file; `extract` writes meshes"));
+        }
+        let (mut sink, is_file) = (destination.open()?, !destination.is_standard_output());
+        let progress = is_file.then(|| files::progress("receiving", None));
+        let (out, received) = party.check_out(request, &mut sink, progress).await?;
+        let saved = destination.close(sink, received)?;
+        if !is_file {
             files::warn(&saved.warnings);
             output::note(format_args!("ticket: {}", out.ticket));
             return Ok(());
         }
-        let (mut file, progress) =
-            (Replacement::of(&destination.output)?, files::progress("receiving", None));
-        let (out, saved) = party.check_out(request, &mut file, Some(progress)).await?;
-        file.finish()?;
         let (path, expires) = (destination.output.to_string_lossy(), output::time(out.expires_ms));
         let value = json!({
             "ticket": out.ticket, "expires": expires, "locked": lock, "file": path,

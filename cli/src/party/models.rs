@@ -7,7 +7,8 @@ use ifcfed_client::Result;
 use ifcfed_proto::v1::{CheckInRequest, Revision};
 use serde_json::{Value, json};
 
-use crate::files::{self, Destination, Reading};
+use crate::destination::Destination;
+use crate::files::{self, Reading};
 use crate::{Context, output};
 
 #[derive(Subcommand)]

@@ -9,7 +9,8 @@ use ifcfed_proto::v1::{PreviewShareRequest, ShareRule, SharedObject, Subscriptio
 use serde_json::{Value, json};
 
 use crate::context::duration;
-use crate::files::{self, Destination};
+use crate::destination::Destination;
+use crate::files;
 use crate::views::{Exchange, label};
 use crate::{Context, output};
 

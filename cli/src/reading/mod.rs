@@ -17,7 +17,8 @@ pub use self::query::as_text;
 use self::tables::TableFile;
 use crate::Context;
 use crate::coordination::decisions;
-use crate::files::{Destination, Reading};
+use crate::destination::Destination;
+use crate::files::Reading;
 use crate::views::Exchange;
 
 /// What a command reads: some files, or all that the profile's party may see.

@@ -7,7 +7,8 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO, Protocol, TypeVar, runtime_checkable
+from typing import IO, BinaryIO, Protocol, TypeVar, runtime_checkable
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from ifcfed._errors import BadInput, Error, touching, warn
 from ifcfed._results import SavedFile
@@ -74,7 +75,7 @@ def _open(source: Source, files: ExitStack) -> BinaryIO:
     return source
 
 
-def copy(pieces: Iterable[Download], out: BinaryIO) -> tuple[int, int]:
+def copy(pieces: Iterable[Download], out: IO[bytes]) -> tuple[int, int]:
     """Writes a download, and gives its size and its number of objects."""
     size = objects = 0
     for piece in pieces:
@@ -86,8 +87,16 @@ def copy(pieces: Iterable[Download], out: BinaryIO) -> tuple[int, int]:
 
 def save(pieces: Iterable[Download], path: PathLike) -> SavedFile:
     """Writes a download to `path`, which is left as it was unless all of it arrives."""
-    with touching("write", path), _replacing(Path(path)) as out:
-        return SavedFile(Path(path), *copy(pieces, out))
+    path = Path(path)
+    if path.suffix.lower() == ".glb":
+        raise BadInput("this client writes no meshes", f"run `ifcfed extract -o {path}`")
+    with touching("write", path), _replacing(path) as out:
+        if path.suffix.lower() != ".ifczip":
+            return SavedFile(path, *copy(pieces, out))
+        with ZipFile(out, "w", ZIP_DEFLATED) as archive:
+            with archive.open(f"{path.stem}.ifc", "w", force_zip64=True) as member:
+                _, objects = copy(pieces, member)
+        return SavedFile(path, out.tell(), objects)
 
 
 @contextmanager
