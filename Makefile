@@ -8,7 +8,7 @@ SHELL_SOURCE = $(shell $(call OWN_FILES) -name '*.sh' -print) .ci/run bench/run 
 # Ignored tests that check nothing on the corpus: the fault run, measurements, and fixture writers.
 NOT_CORPUS = faults:: scale:: measure_ _the_fixture
 
-.PHONY: build demo dist test lint corpus faults bench fuzz tools
+.PHONY: build demo dist test lint corpus faults fixture bench fuzz tools
 
 build:
 	deploy/setup.sh
@@ -47,6 +47,10 @@ corpus: tools
 
 faults: tools
 	cargo test --workspace --test end_to_end -- --ignored --nocapture faults::
+
+fixture:
+	cargo test --workspace --test end_to_end -- --ignored make_the_fixture
+	cargo test --workspace --test end_to_end a_store_of_format_1
 
 bench:
 	bench/run
