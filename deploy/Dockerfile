@@ -7,7 +7,8 @@ RUN /src/console/setup.sh
 
 FROM rust:1.95-slim-bookworm AS build
 RUN apt-get update \
- && apt-get install -y --no-install-recommends g++ libclang-dev librocksdb-dev protobuf-compiler
+ && apt-get install -y --no-install-recommends \
+    g++ libclang-dev libprotobuf-dev librocksdb-dev protobuf-compiler
 WORKDIR /src
 COPY . .
 COPY --from=console /src/console/pages/vendor console/pages/vendor

@@ -35,6 +35,8 @@ has cargo || fail "Rust is missing: install it with rustup, then run this again"
 if has apt-get; then
   has c++ || want g++
   has protoc || want protobuf-compiler
+  # For google/protobuf/descriptor.proto, which etcd's client imports.
+  want libprotobuf-dev
   want librocksdb-dev
   want libclang-dev
   has npm || want npm
@@ -44,7 +46,7 @@ if has apt-get; then
     python3 -c 'import ensurepip' 2>/dev/null || want python3-venv
   fi
 else
-  say "no apt-get here: you need a C++ compiler, RocksDB, libclang, protoc and npm; for tests, etcd and Chromium too"
+  say "no apt-get here: you need a C++ compiler, RocksDB, libclang, protoc with its standard .proto files, and npm; for tests, etcd and Chromium too"
 fi
 
 if [ ${#missing[@]} -gt 0 ]; then
@@ -68,7 +70,9 @@ fi
 if ! $tests; then
   console/setup.sh || say "going on without the console's 3D view"
   say "building target/release/ifcfed"
-  exec cargo build --release --package ifcfed
+  cargo build --release --package ifcfed ||
+    fail "the build failed. If the linker missed a rocksdb_ symbol, set ROCKSDB_COMPILE=1 and run this again"
+  exit
 fi
 
 for component in rustfmt:fmt clippy:clippy; do
