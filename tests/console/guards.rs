@@ -62,6 +62,10 @@ fn a_session_needs_its_cookie_its_proof_and_the_consoles_own_origin() {
     let user = json!({"user": {"name": "other", "role": "ROLE_ADMIN"}});
     assert_eq!(admin.post("call/Party/AddUser", user).status, 404, "a session makes no token");
 
+    party.check_in("structure", &sample::structure());
+    assert_eq!(admin.post("shapes/Reading/Extract", json!({})).status, 200);
+    assert!(!party.log().contains("geometry"), "the mesher is quiet: {}", party.log());
+
     assert_eq!(admin.post("sign-out", json!({})).status, 200);
     assert_eq!(admin.post(STATUS, json!({})).status, 401);
     assert!(!party.log().contains(&token) && !party.log().contains("sign-in="), "{}", party.log());

@@ -30,13 +30,13 @@ enum Format {
 
 impl Logging {
     pub fn start(&self) {
-        let chosen = self.log_level.map(|level| EnvFilter::new(level.to_string()));
-        install(chosen.unwrap_or_else(|| from_environment("info")), self.log_format);
+        let filter = self.log_level.map_or_else(|| from_environment(LevelFilter::INFO), up_to);
+        install(filter, self.log_format);
     }
 }
 
 /// Logs text as `RUST_LOG` says, or else at `level`.
-pub fn start(level: &str) {
+pub fn start(level: LevelFilter) {
     install(from_environment(level), Format::Text);
 }
 
@@ -49,8 +49,14 @@ pub fn last_words(error: &Error) {
     }
 }
 
-fn from_environment(otherwise: &str) -> EnvFilter {
-    EnvFilter::try_from_default_env().unwrap_or_else(|_| otherwise.into())
+fn from_environment(otherwise: LevelFilter) -> EnvFilter {
+    EnvFilter::try_from_default_env().unwrap_or_else(|_| up_to(otherwise))
+}
+
+/// The mesher tells of each of its steps, which only debugging needs.
+fn up_to(level: LevelFilter) -> EnvFilter {
+    let mesher = if level < LevelFilter::DEBUG { level.min(LevelFilter::ERROR) } else { level };
+    EnvFilter::new(format!("{level},ifc_lite={mesher}"))
 }
 
 fn install(filter: EnvFilter, format: Format) {

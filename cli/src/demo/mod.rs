@@ -55,7 +55,7 @@ struct Project {
 
 impl Demo {
     pub async fn run(self, context: &Context) -> Result<()> {
-        logging::start("error");
+        logging::start(tracing::Level::ERROR.into());
         let given = plan::of_files(&self.files)?;
         let dir = self.dir.unwrap_or_else(|| {
             std::env::temp_dir().join(format!("ifcfed-demo-{}", &secrets::new_id()[..6]))
