@@ -21,7 +21,9 @@ function refusal(status, body) {
   }
   try {
     const { message, hint } = JSON.parse(body);
-    return new Failure(status, message, hint ?? undefined);
+    // The flags that go on without an absent party are the command line's.
+    const isForCommands = status === 503 && hint?.includes("--");
+    return new Failure(status, message, isForCommands ? "try again when it is back" : hint ?? undefined);
   } catch {
     return new Failure(status, status === 413 ? "this is too large to send" : `the server answered with ${status}`);
   }
