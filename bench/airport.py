@@ -18,7 +18,7 @@ ELEMENT = re.compile(rb"^#\d+=IFC(?:WALL|BEAM|\w+SEGMENT)\(", re.MULTILINE)
 
 
 def extract(reader: Server, what: str, view: str, out: Path, runs: int) -> int:
-    """Reports the first time, which includes each owner working out what the reader may see."""
+    """Reports the first time, which can wait for the owners to work out what the reader may see."""
     first = reader.run("extract", "--view", view, "-o", out).seconds
     later = median_of(runs, lambda: reader.run("extract", "--view", view, "-o", out).seconds)
     text = out.read_bytes()
@@ -95,7 +95,4 @@ def run(objects: int, runs: int) -> None:
             3 * ELEMENTS_IN_TASK,
         )
         extract(reader, "one storey from five owners", 'IfcElement, location="Level 0"', out, runs)
-        reader.run("subscribe", "add", "storey", "--view", 'IfcElement, location="Level 0"')
-        reader.sync()
-        extract(reader, "the same from replicas", 'IfcElement, location="Level 0"', out, runs)
         row("largest peak memory of a party", size(max(party.peak_bytes() for party in parties.values())))

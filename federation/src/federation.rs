@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
 use ifcfed_ifc::{
-    ChunkRef, Chunks, Class, Digests, Entry, Graph, Header, Node, ObjectId, Result, Scratch,
+    ChunkRef, Chunks, Class, Digests, Entry, Graph, Header, Model, Node, ObjectId, Result, Scratch,
     Version,
 };
 use parking_lot::RwLock;
@@ -44,7 +44,7 @@ pub struct Federation {
     pub(crate) joined_by_rule: Vec<Match>,
     header: Header,
     chunks: Arc<dyn Chunks>,
-    entries: RwLock<HashMap<ObjectId, Arc<Entry>>>,
+    entries: RwLock<HashMap<ObjectId, (Class, Arc<Entry>)>>,
     loose: OnceLock<Option<ChunkRef>>,
 }
 
@@ -115,6 +115,27 @@ impl Federation {
     pub fn warnings(&self) -> Vec<Warning> {
         self.warnings.list()
     }
+
+    /// The objects of the wanted classes, of which `list` finds a copy in some source.
+    fn listed(
+        &self,
+        wanted: &dyn Fn(Class) -> bool,
+        list: impl Fn(&Model, &dyn Fn(Class) -> bool) -> Vec<ObjectId>,
+    ) -> Vec<ObjectId> {
+        if let Some(sole) = self.roster.sole_model() {
+            return list(sole, wanted);
+        }
+        let mut ids = Vec::new();
+        for (index, source) in self.sources().iter().enumerate() {
+            let own =
+                list(&source.model, &|class| self.roster.class(index, class).is_some_and(wanted));
+            ids.extend(own.iter().map(|own| self.roster.common_id(index, own).clone()));
+        }
+        ids.sort();
+        ids.dedup();
+        ids.retain(|id| self.class_of(id).is_some_and(wanted));
+        ids
+    }
 }
 
 impl Graph for Federation {
@@ -127,7 +148,13 @@ impl Graph for Federation {
     }
 
     fn entry(&self, id: &ObjectId) -> Result<Option<Arc<Entry>>> {
-        if let Some(entry) = self.entries.read().get(id) {
+        if let Some(sole) = self.roster.sole_model().filter(|_| self.frame.leaves_alone(0))
+            && let Some(entry) = sole.get(id)
+            && entry.links.iter().all(|link| sole.class_of(&link.target).is_some())
+        {
+            return Ok(Some(entry.clone()));
+        }
+        if let Some((_, entry)) = self.entries.read().get(id) {
             return Ok(Some(entry.clone()));
         }
         let copies = self.roster.copies(id);
@@ -135,36 +162,39 @@ impl Graph for Federation {
         if standing.rank == Rank::Deferred {
             return Ok(None);
         }
-        let entry = self.combine(id, standing, others)?;
-        Ok(Some(self.entries.write().entry(id.clone()).or_insert(entry).clone()))
+        let known = (standing.class, self.combine(id, standing, others)?);
+        Ok(Some(self.entries.write().entry(id.clone()).or_insert(known).1.clone()))
     }
 
     fn class_of(&self, id: &ObjectId) -> Option<Class> {
-        self.roster.standing(id).map(|copy| copy.class)
+        if let Some(sole) = self.roster.sole_model() {
+            return sole.class_of(id);
+        }
+        let known = self.entries.read().get(id).map(|(class, _)| *class);
+        known.or_else(|| self.roster.class_of(id))
     }
 
     fn ids_where(&self, wanted: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
-        let mut ids = Vec::new();
-        for (index, source) in self.sources().iter().enumerate() {
-            let own = source
-                .model
-                .ids_where(&|class| self.roster.class(index, class).is_some_and(wanted));
-            ids.extend(own.iter().map(|own| self.roster.common_id(index, own).clone()));
-        }
-        ids.sort();
-        ids.dedup();
-        ids.retain(|id| self.class_of(id).is_some_and(wanted));
-        ids
+        self.listed(wanted, |model, wanted| model.ids_where(wanted))
+    }
+
+    fn ids_perhaps_named(&self, wanted: &dyn Fn(Class) -> bool, name: &str) -> Vec<ObjectId> {
+        self.listed(wanted, |model, wanted| model.ids_perhaps_named(wanted, name))
     }
 
     fn referrers(&self, target: &ObjectId, via: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
-        let (mut ids, is_present) = (Vec::new(), self.class_of(target).is_some());
-        for (source, own) in self.roster.own_ids(target).filter(|_| is_present) {
+        let mut ids = Vec::new();
+        for (source, own) in self.roster.own_ids(target) {
             let own = self
                 .roster
                 .model(source)
                 .referrers(own, &|class| self.roster.class(source, class).is_some_and(via));
             ids.extend(own.iter().map(|own| self.roster.common_id(source, own).clone()));
+        }
+        if ids.is_empty() || self.class_of(target).is_none() {
+            return Vec::new();
+        } else if self.roster.sole_model().is_some() {
+            return ids;
         }
         ids.sort();
         ids.dedup();

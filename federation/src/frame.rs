@@ -109,6 +109,11 @@ impl Frame {
             && transform.matrix3.abs_diff_eq(DMat3::IDENTITY, NO_TURN)
     }
 
+    /// Whether a source's records need neither converting nor moving.
+    pub fn leaves_alone(&self, source: usize) -> bool {
+        !self.converters[source].changes_shapes() && self.moves[source].is_none()
+    }
+
     /// Gives the one project every source's contexts and units.
     pub fn furnish_project(&self, project: &mut Draft, store: &Scratch) -> Result<()> {
         if !self.contexts.is_empty() {

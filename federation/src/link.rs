@@ -37,6 +37,7 @@ pub(crate) struct Linked {
     chunks: Rewritten,
     shifts: RwLock<HashMap<ObjectId, Shift>>,
     rivals: RwLock<HashMap<(ObjectId, Class), Rivals>>,
+    plain: RwLock<HashMap<Link, bool>>,
 }
 
 pub(crate) struct Linker<'f> {
@@ -64,13 +65,12 @@ impl Linker<'_> {
 
     /// Whether an object needs no linking, which is told without reading it.
     pub fn leaves_alone(&self, entry: &Entry) -> Result<bool> {
-        for Link { target, via } in &entry.links {
-            let is_plain = self.roster.common_id(self.source, target) == target
-                && self.class_if_same(target).is_some()
-                && match self.roster.class(self.source, *via) {
-                    Some(Class::Unknown) => matches!(self.shift(target)?, Shift::None),
-                    via => via.is_some_and(|via| self.rivals(target, via) == Rivals::None),
-                };
+        for link in &entry.links {
+            let known = self.known.plain.read().get(link).copied();
+            let is_plain = known.map_or_else(|| self.is_plain(link), Ok)?;
+            if known.is_none() {
+                self.known.plain.write().insert(link.clone(), is_plain);
+            }
             if !is_plain {
                 return Ok(false);
             }
@@ -78,8 +78,17 @@ impl Linker<'_> {
         Ok(self.frame.moves[self.source].is_none())
     }
 
+    fn is_plain(&self, Link { target, via }: &Link) -> Result<bool> {
+        Ok(self.roster.common_id(self.source, target) == target
+            && self.class_if_same(target).is_some()
+            && match self.roster.class(self.source, *via) {
+                Some(Class::Unknown) => matches!(self.shift(target)?, Shift::None),
+                via => via.is_some_and(|via| self.rivals(target, via) == Rivals::None),
+            })
+    }
+
     fn standing_class(&self, own: &ObjectId) -> Option<Class> {
-        self.roster.standing(self.roster.common_id(self.source, own)).map(|copy| copy.class)
+        self.roster.class_of(self.roster.common_id(self.source, own))
     }
 
     fn class_if_same(&self, own: &ObjectId) -> Option<Class> {

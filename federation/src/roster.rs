@@ -175,6 +175,28 @@ impl Roster {
         copies
     }
 
+    /// The class of the copy that stands. Most objects have one copy, which needs no rank.
+    pub fn class_of(&self, id: &ObjectId) -> Option<Class> {
+        let class_in = |(source, own): (usize, &ObjectId)| {
+            let class = self.model(source).class_of(own)?;
+            self.class(source, class).filter(|_| !self.deferred[source].contains(own))
+        };
+        let mut classes = self.own_ids(id).filter_map(class_in);
+        let first = classes.next()?;
+        if classes.all(|class| class == first) {
+            return Some(first);
+        }
+        self.standing(id).map(|copy| copy.class)
+    }
+
+    /// The only source, if every object has there the id and class that it has here.
+    pub fn sole_model(&self) -> Option<&Model> {
+        let [source] = &self.sources[..] else { return None };
+        let is_plain = self.kept.is_empty() && self.underived.is_empty();
+        let is_alike = self.schemas[0].version() == self.schema.version();
+        (is_plain && is_alike && self.deferred[0].is_empty()).then_some(&source.model)
+    }
+
     pub fn standing(&self, id: &ObjectId) -> Option<Copy<'_>> {
         let copies = self.own_ids(id).filter_map(|(source, own)| self.copy(source, own));
         copies.filter(|copy| copy.rank != Rank::Deferred).min_by_key(|copy| self.order(id, copy))

@@ -6,12 +6,25 @@ use crate::tape::{self, Cursor, put_bytes, put_varint};
 use crate::{Chunk, Chunks, Class, Error, Hash, ObjectId, Result};
 
 /// A reference from an object to another.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link {
     /// The object referred to.
     pub target: ObjectId,
     /// The relationship that refers to it, or [`Class::Unknown`] for a placement or other record.
     pub via: Class,
+}
+
+/// Where every object has its name.
+const NAME_SLOT: usize = 2;
+
+/// FNV-1a, spelled out because its results are stored.
+fn fnv(bytes: impl Iterator<Item = u8>) -> u32 {
+    bytes.fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
+pub(crate) fn mark_of(name: &[u8]) -> u16 {
+    let hash = fnv(name.iter().copied());
+    (hash >> 16 ^ hash) as u16
 }
 
 /// A Bloom filter of the names of the properties and quantities that an object holds.
@@ -34,10 +47,8 @@ impl PropertyFilter {
         self.0[bit / 8] |= 1 << (bit % 8);
     }
 
-    /// FNV-1a, spelled out because filters are stored.
     fn bit(name: &[u8]) -> usize {
-        let mix = |hash: u32, byte: &u8| (hash ^ u32::from(byte | 0x20)).wrapping_mul(0x0100_0193);
-        (name.iter().filter(|byte| byte.is_ascii()).fold(0x811c_9dc5, mix) >> 24) as usize
+        (fnv(name.iter().filter(|byte| byte.is_ascii()).map(|byte| byte | 0x20)) >> 24) as usize
     }
 }
 
@@ -85,9 +96,16 @@ pub struct Entry {
     pub links: Box<[Link]>,
     /// The properties that it holds.
     pub properties: PropertyFilter,
+    /// A short hash of its name, if that is a plain string.
+    pub name_mark: Option<u16>,
 }
 
 impl Entry {
+    /// False only if the object has another name.
+    pub fn may_be_named(&self, name: &str) -> bool {
+        self.name_mark.is_none_or(|mark| mark == mark_of(name.as_bytes()))
+    }
+
     /// Describes the object that heads `body`.
     pub fn of(id: ObjectId, body: &Chunk, chunks: &dyn Chunks) -> Result<Entry> {
         let (mut mentions, mut seen, mut pending) =
@@ -106,8 +124,15 @@ impl Entry {
 
     pub(crate) fn with_mentions(id: ObjectId, body: &Chunk, mut mentions: Mentions) -> Entry {
         mentions.tidy();
-        let (class, body, links) = (body.record(0).class, body.hash(), mentions.links.into());
-        Entry { id, class, body, stand_in: false, links, properties: mentions.properties }
+        Entry {
+            id,
+            class: body.record(0).class,
+            body: body.hash(),
+            stand_in: false,
+            links: mentions.links.as_slice().into(),
+            properties: mentions.properties,
+            name_mark: tape::text_at(body.record(0).bytes, NAME_SLOT).map(mark_of),
+        }
     }
 
     /// The same entry, marked as a stand-in or not.
@@ -127,10 +152,12 @@ impl Entry {
         put_bytes(&mut out, self.id.key().as_bytes());
         put_varint(&mut out, self.class as u64);
         out.extend_from_slice(&self.body.0);
-        out.push(u8::from(self.stand_in) | u8::from(has_properties) << 1);
+        let has_mark = self.name_mark.is_some();
+        out.push(u8::from(self.stand_in) | u8::from(has_properties) << 1 | u8::from(has_mark) << 2);
         if has_properties {
             out.extend_from_slice(&self.properties.0);
         }
+        out.extend(self.name_mark.iter().flat_map(|mark| mark.to_le_bytes()));
         put_varint(&mut out, self.links.len() as u64);
         for link in &self.links {
             put_bytes(&mut out, link.target.key().as_bytes());
@@ -151,10 +178,15 @@ impl Entry {
             0 => PropertyFilter::default(),
             _ => PropertyFilter(cursor.take(32)?.try_into().ok()?),
         };
+        let name_mark = match flags & 4 {
+            0 => None,
+            _ => Some(u16::from_le_bytes(cursor.take(2)?.try_into().ok()?)),
+        };
         let links = (0..cursor.varint()?)
             .map(|_| Some(Link { target: ObjectId::from_key(cursor.str()?), via: cursor.class()? }))
             .collect::<Option<_>>()?;
-        let entry = Entry { id, class, body, stand_in: flags & 1 == 1, links, properties };
-        (flags < 4 && cursor.rest().is_empty()).then_some(entry)
+        let entry =
+            Entry { id, class, body, stand_in: flags & 1 == 1, links, properties, name_mark };
+        (flags < 8 && cursor.rest().is_empty()).then_some(entry)
     }
 }

@@ -18,7 +18,7 @@ impl<T: Graph> AsGraph for T {
 
 /// An unchanging set of objects: one model, or several read as one.
 ///
-/// Apart from the two lists of ids, no call costs more for a larger graph.
+/// Apart from the lists of ids, no call costs more for a larger graph.
 pub trait Graph: AsGraph + Send + Sync {
     /// The header that a file of it gets; it names the schema.
     fn header(&self) -> &Header;
@@ -34,6 +34,11 @@ pub trait Graph: AsGraph + Send + Sync {
 
     /// The objects whose exact class `wanted` accepts, sorted.
     fn ids_where(&self, wanted: &dyn Fn(Class) -> bool) -> Vec<ObjectId>;
+
+    /// As [`Graph::ids_where`], without most of those that have another name than this.
+    fn ids_perhaps_named(&self, wanted: &dyn Fn(Class) -> bool, _name: &str) -> Vec<ObjectId> {
+        self.ids_where(wanted)
+    }
 
     /// The objects that refer to `target` by a [`Link`](crate::Link) that `via` accepts, sorted.
     fn referrers(&self, target: &ObjectId, via: &dyn Fn(Class) -> bool) -> Vec<ObjectId>;

@@ -1,6 +1,7 @@
 //! The names of things: content hashes, object ids and GlobalIds.
 
 use std::borrow::Borrow;
+use std::cmp::Ordering;
 use std::fmt;
 
 use compact_str::format_compact;
@@ -41,8 +42,51 @@ impl fmt::Debug for Hash {
 const REPEAT_MARK: char = '\u{1}';
 
 /// An object's key in a model: its GlobalId, with an ordinal where a file repeats that.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Default, Eq)]
 pub struct ObjectId(Text);
+
+/// Keys are compared more than anything else, and a known length needs no call of `memcmp`.
+type Usual = [u8; 22];
+
+impl PartialEq for ObjectId {
+    #[inline]
+    fn eq(&self, other: &ObjectId) -> bool {
+        let (ours, theirs) = (self.0.as_bytes(), other.0.as_bytes());
+        match (<&Usual>::try_from(ours), <&Usual>::try_from(theirs)) {
+            (Ok(ours), Ok(theirs)) => ours == theirs,
+            _ => ours == theirs,
+        }
+    }
+}
+
+impl Ord for ObjectId {
+    #[inline]
+    fn cmp(&self, other: &ObjectId) -> Ordering {
+        let (ours, theirs) = (self.0.as_bytes(), other.0.as_bytes());
+        let words = |key: &Usual| {
+            let head = key.first_chunk().copied().map(u128::from_be_bytes);
+            (head, key.last_chunk().copied().map(u64::from_be_bytes))
+        };
+        match (<&Usual>::try_from(ours), <&Usual>::try_from(theirs)) {
+            (Ok(ours), Ok(theirs)) => words(ours).cmp(&words(theirs)),
+            _ => ours.cmp(theirs),
+        }
+    }
+}
+
+impl PartialOrd for ObjectId {
+    #[inline]
+    fn partial_cmp(&self, other: &ObjectId) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl std::hash::Hash for ObjectId {
+    #[inline]
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
 
 impl ObjectId {
     /// The key of the first, and normally only, object with this GlobalId.
@@ -59,11 +103,13 @@ impl ObjectId {
     }
 
     /// The key that [`ObjectId::key`] spelled.
+    #[inline]
     pub fn from_key(key: &str) -> ObjectId {
         ObjectId(key.into())
     }
 
     /// The whole key, for stores and messages.
+    #[inline]
     pub fn key(&self) -> &str {
         &self.0
     }
@@ -107,4 +153,19 @@ pub fn is_well_formed_global_id(text: &[u8]) -> bool {
 
 pub(crate) fn has_global_id_shape(text: &[u8]) -> bool {
     text.len() == 22 && text.iter().all(|&b| b.is_ascii_alphanumeric() || b == b'_' || b == b'$')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_compare_as_their_text_does() {
+        let usual = (0..22).map(|at| format!("{}b{}", "a".repeat(at), "a".repeat(21 - at)));
+        let texts: Vec<String> = usual.chain([0, 21, 22, 23, 40].map(|n| "a".repeat(n))).collect();
+        for (a, b) in texts.iter().flat_map(|a| texts.iter().map(move |b| (a, b))) {
+            let (ours, theirs) = (ObjectId::from_key(a), ObjectId::from_key(b));
+            assert_eq!((ours.cmp(&theirs), ours == theirs), (a.cmp(b), a == b));
+        }
+    }
 }

@@ -34,21 +34,6 @@ impl<'g> Node<'g> {
         Ok(ends.filter_map(|end| end.object().cloned()).collect())
     }
 
-    /// The related objects of the relationships of this class in which it is relating: its parts,
-    /// its openings, what it contains.
-    pub fn related_by(&self, relationship: Class) -> Result<Vec<Node<'g>>> {
-        let Some(id) = self.id() else { return Ok(Vec::new()) };
-        let (graph, mut related) = (self.graph(), Vec::new());
-        for source in graph.referrers(id, &|via| graph.schema().is_a(via, relationship)) {
-            if let Some(object) = graph.object(&source)?
-                && object.relating_ids(relationship)?.contains(id)
-            {
-                related.push(object);
-            }
-        }
-        Ok(related)
-    }
-
     /// An occurrence's type.
     pub fn type_object(&self) -> Result<Option<Node<'g>>> {
         Ok(self.relating_by(Class::IfcRelDefinesByType)?.into_iter().next())

@@ -60,6 +60,11 @@ pub(crate) trait Test: Debug + Send + Sync {
 
     fn scope(&self) -> Scope;
 
+    /// A text that whatever passes has as its name or as its GlobalId.
+    fn sought_name(&self) -> Option<&str> {
+        None
+    }
+
     /// Whether it reads a linked table.
     fn reads_table(&self, _: &Context) -> bool {
         false
@@ -160,6 +165,15 @@ impl Rule {
     /// Whether an instance of exactly this class can pass.
     pub fn admits(&self, schema: &Schema, class: Class) -> bool {
         self.by_class(schema, class) != Some(false)
+    }
+
+    /// See [`Test::sought_name`].
+    pub fn sought_name(&self) -> Option<&str> {
+        match self {
+            Rule::Test(test) => test.sought_name(),
+            Rule::All(rules) => rules.iter().find_map(Rule::sought_name),
+            _ => None,
+        }
     }
 
     /// The followed relationships whose ends are selected too.

@@ -34,6 +34,9 @@ pub fn diff_with_lineage(
 
 /// The counts of [`diff`], without reading added or removed objects unless they might pair.
 pub fn summary(before: &Model, after: &Model) -> Result<Summary> {
+    if before.is_empty() {
+        return Ok(Summary { added: after.len(), ..Summary::default() });
+    }
     let comparison = Comparison::new(before, after, Some(&[]))?;
     let changed = comparison.changed(false)?.len();
     let (added, removed) = (comparison.added.len(), comparison.removed.len());

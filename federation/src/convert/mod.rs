@@ -96,7 +96,7 @@ impl Converter {
         self.store.chunk(self.convert(hash)?.unwrap_or(hash))
     }
 
-    fn changes_shapes(&self) -> bool {
+    pub fn changes_shapes(&self) -> bool {
         self.rescaler.is_some() || self.upgrader.is_some() || self.has_other_contexts
     }
 

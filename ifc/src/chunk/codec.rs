@@ -57,6 +57,12 @@ impl Packed {
     }
 }
 
+impl From<Packed> for Arc<[u8]> {
+    fn from(packed: Packed) -> Arc<[u8]> {
+        packed.0
+    }
+}
+
 impl Chunk {
     /// The form to store or send.
     pub fn pack(&self) -> Packed {

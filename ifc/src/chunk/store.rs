@@ -15,6 +15,11 @@ pub trait Chunks: Send + Sync {
     /// The chunk, decoded.
     fn find(&self, hash: Hash) -> Result<Option<Arc<Chunk>>>;
 
+    /// As [`Chunks::find`], for a pass over more than a cache holds: the chunk is not kept.
+    fn find_in_passing(&self, hash: Hash) -> Result<Option<Arc<Chunk>>> {
+        self.find(hash)
+    }
+
     /// The chunk in its stored form.
     fn find_packed(&self, hash: Hash) -> Result<Option<Packed>>;
 
@@ -93,11 +98,17 @@ pub struct PackedChunks {
 
 impl Default for PackedChunks {
     fn default() -> PackedChunks {
-        PackedChunks { packed: HashMap::default(), cache: ChunkCache::new(64 << 20) }
+        PackedChunks::with_capacity(0)
     }
 }
 
 impl PackedChunks {
+    /// An empty store with room for this many chunks.
+    pub fn with_capacity(count: usize) -> PackedChunks {
+        let packed = HashMap::with_capacity_and_hasher(count, Default::default());
+        PackedChunks { packed, cache: ChunkCache::new(64 << 20) }
+    }
+
     /// Adds a chunk whose bytes are trusted, or were verified.
     pub fn insert(&mut self, hash: Hash, packed: Packed) {
         self.packed.entry(hash).or_insert(packed);
@@ -108,6 +119,11 @@ impl Chunks for PackedChunks {
     fn find(&self, hash: Hash) -> Result<Option<Arc<Chunk>>> {
         let Some(packed) = self.packed.get(&hash) else { return Ok(None) };
         self.cache.get_or_load(hash, || Chunk::unpack(hash, packed.as_bytes()).map(Some))
+    }
+
+    fn find_in_passing(&self, hash: Hash) -> Result<Option<Arc<Chunk>>> {
+        let unpack = |packed: &Packed| Chunk::unpack(hash, packed.as_bytes()).map(Arc::new);
+        self.packed.get(&hash).map(unpack).transpose()
     }
 
     fn find_packed(&self, hash: Hash) -> Result<Option<Packed>> {
@@ -142,6 +158,11 @@ impl Chunks for Scratch {
     fn find(&self, hash: Hash) -> Result<Option<Arc<Chunk>>> {
         let added = self.added.read().get(&hash).cloned();
         added.map_or_else(|| self.in_parents(|parent| parent.find(hash)), |chunk| Ok(Some(chunk)))
+    }
+
+    fn find_in_passing(&self, hash: Hash) -> Result<Option<Arc<Chunk>>> {
+        let added = self.added.read().get(&hash).cloned();
+        added.map_or_else(|| self.in_parents(|p| p.find_in_passing(hash)), |chunk| Ok(Some(chunk)))
     }
 
     fn find_packed(&self, hash: Hash) -> Result<Option<Packed>> {

@@ -4,9 +4,10 @@ mod catalogue;
 
 use std::sync::Arc;
 
-use catalogue::Catalogue;
+use catalogue::{Catalogue, Row};
 use imbl::{OrdMap, OrdSet};
 
+use crate::entry::mark_of;
 use crate::{ChunkRef, Chunks, Class, Entry, Graph, Hash, Header, ObjectId, Result};
 
 /// Changes wait beside the catalogue until there are this many, or a sixteenth of its size.
@@ -39,6 +40,21 @@ impl Change {
     }
 }
 
+/// A Bloom filter of hashes.
+#[derive(Clone, Default)]
+struct Sieve([u64; 16]);
+
+impl Sieve {
+    fn add(&mut self, hash: u64) {
+        self.0[hash as usize / 64 % 16] |= 1 << (hash % 64);
+    }
+
+    #[inline]
+    fn may_hold(&self, hash: u64) -> bool {
+        self.0[hash as usize / 64 % 16] >> (hash % 64) & 1 == 1
+    }
+}
+
 /// A set of objects. It is cheap to clone, and a changed copy costs what changed.
 #[derive(Clone)]
 pub struct Model {
@@ -50,21 +66,28 @@ pub struct Model {
     pending: OrdMap<ObjectId, Option<Arc<Entry>>>,
     /// Target, relationship and source of each link of the pending entries.
     pending_links: OrdSet<(ObjectId, Class, ObjectId)>,
+    /// The ids in `pending` and the targets in `pending_links`, which spares most searches of them.
+    mentioned: Arc<Sieve>,
     len: usize,
 }
 
 impl Model {
     /// A model of these entries, whose chunks `chunks` holds.
     pub fn new(header: Header, entries: Vec<Arc<Entry>>, chunks: Arc<dyn Chunks>) -> Model {
-        let catalogue = Catalogue::new(entries);
+        Model::of_rows(Arc::new(header), entries.into_iter().map(Row::of).collect(), chunks)
+    }
+
+    fn of_rows(header: Arc<Header>, rows: Vec<Row>, chunks: Arc<dyn Chunks>) -> Model {
+        let catalogue = Catalogue::new(rows);
         Model {
-            header: Arc::new(header),
+            header,
             chunks,
             loose: None,
-            len: catalogue.entries().len(),
+            len: catalogue.rows().len(),
             catalogue: Arc::new(catalogue),
             pending: OrdMap::new(),
             pending_links: OrdSet::new(),
+            mentioned: Arc::default(),
         }
     }
 
@@ -87,12 +110,8 @@ impl Model {
     pub fn with_changes(mut self, changes: impl IntoIterator<Item = Change>) -> Model {
         let changes: Vec<Change> = changes.into_iter().collect();
         if self.pending.len() + changes.len() > PENDING_CHANGES.max(self.len / 16) {
-            let mut latest = foldhash::HashMap::default();
-            latest.extend(changes.iter().map(|change| (change.id(), change.entry())));
-            let mut entries: Vec<_> =
-                self.entries().filter(|e| !latest.contains_key(&e.id)).cloned().collect();
-            entries.extend(latest.into_values().flatten().cloned());
-            return Model::new((*self.header).clone(), entries, self.chunks).with_loose(self.loose);
+            let rows = self.rows_after(&changes);
+            return Model::of_rows(self.header, rows, self.chunks).with_loose(self.loose);
         }
         for change in changes {
             let (id, entry) = (change.id(), change.entry());
@@ -102,11 +121,39 @@ impl Model {
             for link in replaced.iter().flat_map(|entry| &entry.links) {
                 self.pending_links.remove(&(link.target.clone(), link.via, id.clone()));
             }
+            let mentioned = Arc::make_mut(&mut self.mentioned);
+            mentioned.add(self.catalogue.hash(id));
             for link in entry.iter().flat_map(|entry| &entry.links) {
+                mentioned.add(self.catalogue.hash(&link.target));
                 self.pending_links.insert((link.target.clone(), link.via, id.clone()));
             }
         }
         self
+    }
+
+    /// The changes keep their order, so that sorted ones need no sorting.
+    fn rows_after(&self, changes: &[Change]) -> Vec<Row> {
+        let mut last = foldhash::HashMap::default();
+        last.extend(changes.iter().enumerate().map(|(at, change)| (change.id(), at)));
+        let has_repeats = last.len() < changes.len();
+        let settled = self.settled().filter(|row| !last.contains_key(&row.id)).cloned();
+        let pending = self.pending.values().flatten().filter(|e| !last.contains_key(&e.id));
+        let is_last = |(at, change): &(usize, &Change)| !has_repeats || last[change.id()] == *at;
+        let new = changes.iter().enumerate().filter(is_last).filter_map(|(_, c)| c.entry());
+        settled.chain(pending.chain(new).cloned().map(Row::of)).collect()
+    }
+
+    fn settled(&self) -> impl Iterator<Item = &Row> {
+        self.catalogue.rows().iter().filter(|row| !self.is_overridden(&row.id))
+    }
+
+    fn is_overridden(&self, id: &ObjectId) -> bool {
+        !self.pending.is_empty() && self.override_of(self.catalogue.hash(id), id).is_some()
+    }
+
+    #[inline]
+    fn override_of(&self, hash: u64, id: &ObjectId) -> Option<Option<&Arc<Entry>>> {
+        self.mentioned.may_hold(hash).then(|| self.pending.get(id))?.map(Option::as_ref)
     }
 
     /// How many objects it has.
@@ -121,16 +168,19 @@ impl Model {
 
     /// An object's entry.
     pub fn get(&self, id: &ObjectId) -> Option<&Arc<Entry>> {
-        match self.pending.get(id) {
-            Some(entry) => entry.as_ref(),
-            None => self.catalogue.get(id),
-        }
+        let hash = self.catalogue.hash(id);
+        let settled = || self.catalogue.get(hash, id).map(|row| &row.entry);
+        self.override_of(hash, id).unwrap_or_else(settled)
     }
 
     /// Every entry, in no promised order.
     pub fn entries(&self) -> impl Iterator<Item = &Arc<Entry>> {
-        let settled = self.catalogue.entries().iter().filter(|e| !self.pending.contains_key(&e.id));
-        settled.chain(self.pending.values().flatten())
+        self.keyed().map(|(_, entry)| entry)
+    }
+
+    fn keyed(&self) -> impl Iterator<Item = (&ObjectId, &Arc<Entry>)> {
+        let pending = self.pending.iter().filter_map(|(id, entry)| Some((id, entry.as_ref()?)));
+        self.settled().map(|row| (&row.id, &row.entry)).chain(pending)
     }
 
     /// The chunks from which all its others are reached.
@@ -142,21 +192,24 @@ impl Model {
     ///
     /// Where one was derived from the other by few changes, it costs only those.
     pub fn changes_since(&self, earlier: &Model) -> Vec<Change> {
-        let candidates: Vec<&ObjectId> = if Arc::ptr_eq(&self.catalogue, &earlier.catalogue) {
-            self.pending.keys().chain(earlier.pending.keys()).collect()
+        let differs = |(id, new): &(&ObjectId, Option<&Arc<Entry>>)| match (earlier.get(id), new) {
+            (Some(old), Some(new)) => !Arc::ptr_eq(old, new) && !old.is_same_version(new),
+            (old, new) => old.is_some() || new.is_some(),
+        };
+        let mut changed: Vec<_> = if Arc::ptr_eq(&self.catalogue, &earlier.catalogue) {
+            let ids = self.pending.keys().chain(earlier.pending.keys());
+            ids.map(|id| (id, self.get(id))).filter(differs).collect()
         } else {
-            let gone = earlier.entries().filter(|entry| self.get(&entry.id).is_none());
-            self.entries().chain(gone).map(|entry| &entry.id).collect()
+            let gone = earlier.keyed().filter(|(id, _)| self.get(id).is_none());
+            let present = self.keyed().map(|(id, entry)| (id, Some(entry))).filter(differs);
+            present.chain(gone.map(|(id, _)| (id, None))).collect()
         };
-        let change = |id: &ObjectId| match (earlier.get(id), self.get(id)) {
-            (Some(old), Some(new)) if old.is_same_version(new) => None,
-            (_, Some(new)) => Some(Change::Put(new.clone())),
-            (old, None) => old.map(|_| Change::Remove(id.clone())),
+        changed.sort_by_key(|(id, _)| *id);
+        changed.dedup_by_key(|(id, _)| *id);
+        let change = |(id, entry): (&ObjectId, Option<&Arc<Entry>>)| {
+            entry.map_or_else(|| Change::Remove(id.clone()), |entry| Change::Put(entry.clone()))
         };
-        let mut changes: Vec<Change> = candidates.into_iter().filter_map(change).collect();
-        changes.sort_by(|a, b| a.id().cmp(b.id()));
-        changes.dedup_by(|a, b| a.id() == b.id());
-        changes
+        changed.into_iter().map(change).collect()
     }
 
     fn sorted<'m>(
@@ -164,9 +217,11 @@ impl Model {
         settled: impl Iterator<Item = &'m ObjectId>,
         pending: impl Iterator<Item = &'m ObjectId>,
     ) -> Vec<ObjectId> {
-        let current = settled.filter(|id| !self.pending.contains_key(*id));
-        let mut ids: Vec<ObjectId> = current.chain(pending).cloned().collect();
-        if !self.pending.is_empty() {
+        let current = settled.filter(|id| !self.is_overridden(id));
+        let mut ids: Vec<ObjectId> = current.cloned().collect();
+        let settled = ids.len();
+        ids.extend(pending.cloned());
+        if ids.len() > settled {
             ids.sort();
             ids.dedup();
         }
@@ -188,19 +243,34 @@ impl Graph for Model {
     }
 
     fn class_of(&self, id: &ObjectId) -> Option<Class> {
-        self.get(id).map(|entry| entry.class)
+        let hash = self.catalogue.hash(id);
+        match self.override_of(hash, id) {
+            Some(entry) => entry.map(|entry| entry.class),
+            None => self.catalogue.get(hash, id).map(|row| row.class),
+        }
     }
 
     fn ids_where(&self, wanted: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
         let pending = self.pending.values().flatten().filter(|entry| wanted(entry.class));
-        self.sorted(self.catalogue.ids_where(wanted), pending.map(|entry| &entry.id))
+        self.sorted(self.catalogue.ids_where(wanted, None), pending.map(|entry| &entry.id))
+    }
+
+    fn ids_perhaps_named(&self, wanted: &dyn Fn(Class) -> bool, name: &str) -> Vec<ObjectId> {
+        let pending = self.pending.values().flatten();
+        let pending = pending.filter(|entry| wanted(entry.class) && entry.may_be_named(name));
+        let settled = self.catalogue.ids_where(wanted, Some(mark_of(name.as_bytes())));
+        self.sorted(settled, pending.map(|entry| &entry.id))
     }
 
     fn referrers(&self, target: &ObjectId, via: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
+        let settled = self.catalogue.referrers(target, via);
+        if !self.mentioned.may_hold(self.catalogue.hash(target)) {
+            return self.sorted(settled, std::iter::empty());
+        }
         let first = (target.clone(), Class::Unknown, ObjectId::default());
         let pending = self.pending_links.range(first..).take_while(|(to, ..)| to == target);
         let sources = pending.filter(|(_, class, _)| via(*class)).map(|(.., source)| source);
-        self.sorted(self.catalogue.referrers(target, via), sources)
+        self.sorted(settled, sources)
     }
 
     fn loose(&self) -> Option<ChunkRef> {

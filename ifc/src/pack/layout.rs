@@ -1,8 +1,8 @@
 //! Decides which instances head a chunk, and in what order the chunks can be sealed.
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::names::Names;
 use super::order::{Edges, Order};
 use super::roles::{Role, Roles};
 use super::table::{NONE, Table};
@@ -31,38 +31,45 @@ pub(super) struct Layout {
     pub places: Vec<Place>,
     /// The heads; each refers only to those of earlier levels.
     pub levels: Vec<Vec<u32>>,
-    pub loose: Option<u32>,
 }
 
 impl Layout {
+    /// `alike` has the groups of records that a file names alike.
     pub fn plan(
-        table: &mut Table,
+        table: &Table,
         roles: &Roles,
-        names: &Names,
-        mut edges: Edges,
-        mut order: Order,
+        alike: &[Vec<u32>],
+        (edges, order): (Edges, Order),
+        loose: Option<u32>,
     ) -> Layout {
-        let members = order.loose(&edges, roles);
-        let loose = (!members.is_empty()).then(|| {
-            edges.push(members.iter().copied());
-            let holder = table.add_loose(members);
-            order.instances.insert(0, holder);
-            order.cyclic = order.cyclic.start + 1..order.cyclic.end + 1;
-            holder
-        });
-        let places = places(table, roles, names, &edges, &order, loose);
-        Layout { levels: levels(&edges, &order, &places), places, loose }
+        let varied = alike.iter().flatten().copied().collect();
+        let places = places(table, roles, &varied, &edges, &order, loose);
+        Layout { levels: levels(&edges, &order, &places), places }
     }
 }
 
-fn packing(table: &Table, roles: &Roles, names: &Names, instance: u32) -> Packing {
+/// Adds a holder for the instances that no object reaches, if there are any.
+pub(super) fn hold_loose(
+    table: &mut Table,
+    roles: &Roles,
+    (edges, order): &mut (Edges, Order),
+) -> Option<u32> {
+    let members = order.loose(edges, roles);
+    (!members.is_empty()).then(|| {
+        edges.push(members.iter().copied());
+        let holder = table.add_loose(members);
+        order.instances.insert(0, holder);
+        order.cyclic = order.cyclic.start + 1..order.cyclic.end + 1;
+        holder
+    })
+}
+
+fn packing(table: &Table, roles: &Roles, varied: &HashSet<u32>, instance: u32) -> Packing {
     let traits = table.schema.traits(table.class(instance));
     match roles.of(instance) {
         Role::Object => Packing::Object,
         // A layer is the same chunk whether it has one item or many.
-        Role::Attachment(_) if traits.is_layer && !names.variants.contains_key(&instance) => {
-            Packing::Shared
-        }
+        Role::Attachment(_) if traits.is_layer && !varied.contains(&instance) => Packing::Shared,
         _ => traits.packing,
     }
 }
@@ -96,13 +103,13 @@ fn copy_costs(
 fn places(
     table: &Table,
     roles: &Roles,
-    names: &Names,
+    varied: &HashSet<u32>,
     edges: &Edges,
     order: &Order,
     loose: Option<u32>,
 ) -> Vec<Place> {
     let packings: Vec<Packing> =
-        table.instances().into_par_iter().map(|i| packing(table, roles, names, i)).collect();
+        table.instances().into_par_iter().map(|i| packing(table, roles, varied, i)).collect();
     let costs = copy_costs(table, roles, edges, order, &packings);
     let mut places = vec![Place::Inner; table.len()];
     // The head that reaches each instance, and whether more than one reference does.

@@ -34,6 +34,7 @@ const MAX_GROWTH: usize = 64;
 const FREE_WEIGHT: usize = 256 << 20;
 /// About what a chunk takes for a record or a reference, beside the values.
 const ITEM_WEIGHT: usize = 16;
+const HEADS_IN_BATCH: usize = 8192;
 
 pub(crate) fn pack(lexed: Lexed, options: &ReadOptions) -> Result<Reading, ReadError> {
     let Lexed { header, pieces, mut warnings } = lexed;
@@ -43,12 +44,17 @@ pub(crate) fn pack(lexed: Lexed, options: &ReadOptions) -> Result<Reading, ReadE
     let roles = Roles::assign(&table);
     let sort = || {
         let edges = Edges::new(&table, &roles);
-        (Order::new(&edges, instances), edges)
+        let order = Order::new(&edges, instances);
+        (edges, order)
     };
-    let (names, (order, edges)) =
-        rayon::join(|| Names::assign(&table, &roles, &origins, &mut warnings), sort);
+    let (alike, mut sorted) =
+        rayon::join(|| names::find_alike(&table, &roles, &origins, &mut warnings), sort);
     drop(origins);
-    let layout = Layout::plan(&mut table, &roles, &names, edges, order);
+    let loose = layout::hold_loose(&mut table, &roles, &mut sorted);
+    let (names, layout) = rayon::join(
+        || Names::assign(&table, &roles, &alike),
+        || Layout::plan(&table, &roles, &alike, sorted, loose),
+    );
 
     let weight = table.byte_count() + ITEM_WEIGHT * (instances + table.reference_count());
     let mut packer = Packer {
@@ -63,21 +69,27 @@ pub(crate) fn pack(lexed: Lexed, options: &ReadOptions) -> Result<Reading, ReadE
         ),
         compress: !options.transient,
     };
+    let heads = layout.levels.iter().map(Vec::len).sum();
     let (mut chunks, mut entries) =
-        (PackedChunks::default(), Vec::with_capacity(roles.objects.len()));
-    for level in &layout.levels {
+        (PackedChunks::with_capacity(heads), Vec::with_capacity(roles.objects.len()));
+    packer.sealed.reserve(heads - roles.objects.len().min(heads));
+    for level in layout.levels.iter().flat_map(|level| level.chunks(HEADS_IN_BATCH)) {
         let sealed: Result<Vec<Sealed>, _> =
             level.par_iter().with_min_len(4).map(|head| packer.seal(*head)).collect();
         for (head, Sealed { reference, packed, entry, summary }) in level.iter().zip(sealed?) {
             chunks.insert(reference.hash, packed);
-            packer.sealed.insert(*head, reference);
-            entries.extend(entry);
+            match entry {
+                Some(entry) => entries.push(entry),
+                None => drop(packer.sealed.insert(*head, reference)),
+            }
             if let Some(summary) = summary {
                 packer.summaries.insert(reference.hash, *summary);
             }
         }
     }
-    let loose = layout.loose.map(|holder| packer.sealed[&holder]);
+    let loose = loose.map(|holder| packer.sealed[&holder]);
+    drop(packer);
+    drop((table, roles, names, layout));
     let model = Model::new(header, entries, Arc::new(chunks)).with_loose(loose);
     Ok(Reading { model, warnings: warnings.into_list(), instances })
 }
@@ -94,6 +106,7 @@ struct Packer<'p> {
     roles: &'p Roles,
     names: &'p Names,
     layout: &'p Layout,
+    /// But for objects, which are referred to by id.
     sealed: HashMap<u32, ChunkRef>,
     summaries: Summaries,
     weight_left: AtomicUsize,

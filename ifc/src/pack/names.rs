@@ -7,7 +7,7 @@ use super::numbers::Origins;
 use super::roles::{Role, Roles};
 use super::table::Table;
 use crate::step::Warnings;
-use crate::{Class, ObjectId, Part, WarningKind, id};
+use crate::{Class, ObjectId, Part, Text, WarningKind, id};
 
 pub(super) struct Names {
     pub objects: HashMap<u32, ObjectId>,
@@ -17,13 +17,7 @@ pub(super) struct Names {
 }
 
 impl Names {
-    pub fn assign(
-        table: &Table,
-        roles: &Roles,
-        origins: &Origins,
-        warnings: &mut Warnings,
-    ) -> Names {
-        let (rooted, layers) = find_repeats(table, roles, origins, warnings);
+    pub fn assign(table: &Table, roles: &Roles, alike: &[Vec<u32>]) -> Names {
         let mut fingerprints = Fingerprints::new(table, roles);
         let key = |instance, ordinal| {
             ObjectId::repeat(&String::from_utf8_lossy(table.global_id(instance)), ordinal)
@@ -31,7 +25,7 @@ impl Names {
         let mut objects: HashMap<u32, ObjectId> =
             roles.objects.iter().map(|o| (*o, key(*o, 0))).collect();
         let mut variants = HashMap::default();
-        for alike in rooted.into_iter().chain(layers) {
+        for alike in alike {
             let (mut repeated, others): (Vec<u32>, Vec<u32>) =
                 alike.iter().partition(|i| roles.of(**i) == Role::Object);
             repeated.sort_by_cached_key(|object| fingerprints.with_attachments(*object));
@@ -39,6 +33,7 @@ impl Names {
             number_variants(&others, table, roles, &mut fingerprints, &mut variants);
         }
         let mut parts: HashMap<u32, Part> = HashMap::default();
+        parts.reserve(roles.part_uses.len());
         for (part, user) in &roles.part_uses {
             let name =
                 Part { object: objects[&user.object].clone(), slot: user.slot, index: user.index };
@@ -82,15 +77,16 @@ fn number_variants(
 }
 
 /// The groups of records with one GlobalId, and of layers with the same attributes.
-fn find_repeats(
+pub(super) fn find_alike(
     table: &Table,
     roles: &Roles,
     origins: &Origins,
     warnings: &mut Warnings,
-) -> (Vec<Vec<u32>>, Vec<Vec<u32>>) {
+) -> Vec<Vec<u32>> {
     let (mut rooted, mut layers) = (Repeats::default(), Repeats::default());
     rooted.first.reserve(origins.count());
-    let mut by_folded_case: HashMap<Vec<u8>, &[u8]> = HashMap::default();
+    let mut by_folded_case: HashMap<Text, u32> = HashMap::default();
+    by_folded_case.reserve(roles.objects.len());
     for instance in table.instances() {
         let (traits, role) = (table.schema.traits(table.class(instance)), roles.of(instance));
         if traits.is_rooted || role == Role::Object {
@@ -102,8 +98,9 @@ fn find_repeats(
                 origins.warn(warnings, WarningKind::MalformedGlobalId, instance);
             }
             if role == Role::Object
-                && *by_folded_case.entry(global_id.to_ascii_uppercase()).or_insert(global_id)
-                    != global_id
+                && let first = *by_folded_case.entry(folded(global_id)).or_insert(instance)
+                && first != instance
+                && table.global_id(first) != global_id
             {
                 origins.warn(warnings, WarningKind::GlobalIdsDifferInCase, instance);
             }
@@ -116,7 +113,13 @@ fn find_repeats(
     if projects != 1 {
         warnings.add_once(WarningKind::ProjectCount, &format!("it has {projects}"));
     }
-    (rooted.groups.into_values().collect(), layers.groups.into_values().collect())
+    rooted.groups.into_values().chain(layers.groups.into_values()).collect()
+}
+
+fn folded(global_id: &[u8]) -> Text {
+    let mut text = Text::from(String::from_utf8_lossy(global_id));
+    text.make_ascii_uppercase();
+    text
 }
 
 struct Repeats<K> {

@@ -26,7 +26,8 @@ impl Positions {
         }
         let firsts = first_positions(pieces);
         for &(piece, index) in &repeats {
-            let (number, line) = (pieces[piece].numbers[index], pieces[piece].lines[index].into());
+            let (number, line) =
+                (pieces[piece].numbers.get(index), pieces[piece].lines[index].into());
             let (earlier, at) = locate(&firsts, positions.get(number));
             if pieces[piece].content(index) != pieces[earlier].content(at) {
                 let first = pieces[earlier].lines[at];
@@ -44,9 +45,9 @@ impl Positions {
 
     fn with_repeats(pieces: &[Piece]) -> (Positions, Vec<(usize, usize)>) {
         let count: usize = pieces.iter().map(Piece::len).sum();
-        let numbers = pieces.iter().flat_map(|piece| &piece.numbers);
+        let numbers = pieces.iter().flat_map(|piece| piece.numbers.iter());
         let (lowest, highest) =
-            numbers.fold((u64::MAX, 0), |(low, high), n| (low.min(*n), high.max(*n)));
+            numbers.fold((u64::MAX, 0), |(low, high), n| (low.min(n), high.max(n)));
         let mut positions = match highest.checked_sub(lowest) {
             Some(range) if range < SPARSEST * count as u64 => {
                 Positions::Dense { lowest, positions: vec![0; range as usize + 1] }
@@ -55,7 +56,7 @@ impl Positions {
         };
         let (mut repeats, mut passed) = (Vec::new(), 0);
         for (at, piece) in pieces.iter().enumerate() {
-            for (index, &number) in piece.numbers.iter().enumerate() {
+            for (index, number) in piece.numbers.iter().enumerate() {
                 passed += 1;
                 match positions.entry(number) {
                     free @ 0 => *free = passed,
@@ -96,7 +97,7 @@ impl Origins {
     pub fn add(&mut self, schema: &Schema, piece: &Piece, first: u32) {
         for (index, class) in piece.classes.iter().enumerate() {
             if *class == Class::Unknown || schema.traits(*class).is_rooted {
-                self.0.push((first + index as u32, piece.lines[index], piece.numbers[index]));
+                self.0.push((first + index as u32, piece.lines[index], piece.numbers.get(index)));
             }
         }
     }

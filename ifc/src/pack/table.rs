@@ -13,11 +13,12 @@ use crate::{Class, ReadError, Ref, Schema, WarningKind};
 pub(super) const NONE: u32 = u32::MAX;
 /// Leaves room for the edges that attachments add, and for the loose records' holder.
 const MAX_ITEMS: usize = NONE as usize / 2;
+const STRIDE: usize = 64;
 
 /// The values and references of a run of instances.
 #[derive(Default)]
 struct Block {
-    first: u32,
+    instances: Range<u32>,
     ends: Ends,
     bytes: Vec<u8>,
     refs: Vec<u32>,
@@ -26,7 +27,8 @@ struct Block {
 pub(super) struct Table {
     pub schema: &'static Schema,
     classes: Vec<Class>,
-    block_of: Vec<u32>,
+    /// For each [`STRIDE`] instances, the block of the first.
+    first_blocks: Vec<u32>,
     blocks: Vec<Block>,
 }
 
@@ -47,23 +49,25 @@ impl Table {
         }
         let positions = Positions::of(&mut pieces, warnings)?;
         let resolve = |piece: &mut Piece| {
-            let refs: Vec<u32> = piece.refs.iter().map(|number| positions.get(*number)).collect();
-            if !refs.contains(&NONE) {
-                piece.refs = Vec::new();
-            }
-            refs
+            let mut missing = Vec::new();
+            let refs = std::mem::take(&mut piece.refs).replaced(|number| {
+                let position = positions.get(number);
+                missing.extend((position == NONE).then_some(number));
+                position
+            });
+            (refs, missing)
         };
-        let resolved: Vec<Vec<u32>> = pieces.par_iter_mut().map(resolve).collect();
+        let resolved: Vec<_> = pieces.par_iter_mut().map(resolve).collect();
         drop(positions);
 
         let mut origins = Origins::default();
-        let (classes, block_of) = (Vec::with_capacity(count + 1), Vec::with_capacity(count + 1));
-        let mut table = Table { schema, classes, block_of, blocks: Vec::new() };
-        for (piece, refs) in pieces.into_iter().zip(resolved) {
+        let classes = Vec::with_capacity(count + 1);
+        let mut table = Table { schema, classes, first_blocks: Vec::new(), blocks: Vec::new() };
+        for (piece, (refs, missing)) in pieces.into_iter().zip(resolved) {
             origins.add(schema, &piece, table.len() as u32);
-            let block = match piece.refs.is_empty() {
-                true => Block { first: 0, ends: piece.ends, bytes: piece.bytes, refs },
-                false => without_dangling(&piece, &refs, strict, warnings)?,
+            let block = match missing.is_empty() {
+                true => Block { ends: piece.ends, bytes: piece.bytes, refs, ..Block::default() },
+                false => without_dangling(&piece, &refs, missing, strict, warnings)?,
             };
             table.add_block(&piece.classes, block);
         }
@@ -73,8 +77,18 @@ impl Table {
     fn add_block(&mut self, classes: &[Class], block: Block) {
         let first = self.classes.len() as u32;
         self.classes.extend_from_slice(classes);
-        self.block_of.resize(self.classes.len(), self.blocks.len() as u32);
-        self.blocks.push(Block { first, ..block });
+        self.first_blocks.resize(self.classes.len().div_ceil(STRIDE), self.blocks.len() as u32);
+        self.blocks.push(Block { instances: first..self.classes.len() as u32, ..block });
+    }
+
+    /// An instance's block, and its index there.
+    #[inline]
+    fn locate(&self, instance: u32) -> (&Block, usize) {
+        let mut at = self.first_blocks[instance as usize / STRIDE] as usize;
+        while self.blocks[at].instances.end <= instance {
+            at += 1;
+        }
+        (&self.blocks[at], (instance - self.blocks[at].instances.start) as usize)
     }
 
     /// Adds the record that holds the instances which no object reaches.
@@ -109,14 +123,14 @@ impl Table {
 
     #[inline]
     pub fn bytes(&self, instance: u32) -> &[u8] {
-        let block = &self.blocks[self.block_of[instance as usize] as usize];
-        &block.bytes[block.ends.bytes((instance - block.first) as usize)]
+        let (block, index) = self.locate(instance);
+        &block.bytes[block.ends.bytes(index)]
     }
 
     #[inline]
     pub fn refs(&self, instance: u32) -> &[u32] {
-        let block = &self.blocks[self.block_of[instance as usize] as usize];
-        &block.refs[block.ends.refs((instance - block.first) as usize)]
+        let (block, index) = self.locate(instance);
+        &block.refs[block.ends.refs(index)]
     }
 
     pub fn span(&self, instance: u32, slot: usize) -> Option<Span> {
@@ -132,18 +146,21 @@ impl Table {
     }
 }
 
-/// `resolved` has [`NONE`] for each of the piece's references that points at nothing.
+/// `resolved` has [`NONE`] for each of the piece's references that points at nothing, and
+/// `missing` has their numbers.
 fn without_dangling(
     piece: &Piece,
     resolved: &[u32],
+    missing: Vec<u64>,
     strict: bool,
     warnings: &mut Warnings,
 ) -> Result<Block, ReadError> {
-    let mut block = Block::default();
+    let (mut block, mut missing) = (Block::default(), missing.into_iter());
     for index in 0..piece.len() {
-        let ((_, bytes, numbers), refs) = (piece.content(index), &resolved[piece.ends.refs(index)]);
-        let (number, line) = (piece.numbers[index], piece.lines[index].into());
-        for (_, missing) in refs.iter().zip(numbers).filter(|(position, _)| **position == NONE) {
+        let bytes = &piece.bytes[piece.ends.bytes(index)];
+        let refs = &resolved[piece.ends.refs(index)];
+        let (number, line) = (piece.numbers.get(index), piece.lines[index].into());
+        for (_, missing) in refs.iter().filter(|position| **position == NONE).zip(&mut missing) {
             if strict {
                 let cause = format!("#{number} refers to #{missing}, which is not in the file");
                 return Err(ReadError::Malformed { line, cause });

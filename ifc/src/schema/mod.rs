@@ -27,6 +27,10 @@ impl Version {
 
     /// The family of a `FILE_SCHEMA` name, and whether its table describes that very release.
     pub fn nearest(declared: &str) -> Option<(Version, bool)> {
+        // Every graph is asked for its version often.
+        if let Some(version) = Version::ALL.into_iter().find(|v| v.identifier() == declared) {
+            return Some((version, true));
+        }
         let name = declared.trim().to_ascii_uppercase();
         let release = name.strip_prefix("IFC")?;
         Some(match release {
@@ -202,11 +206,13 @@ impl Schema {
     }
 
     /// What this version declares under the name.
+    #[inline]
     pub fn declaration(&self, class: Class) -> Option<&Declaration> {
         self.declarations[class as usize].as_ref()
     }
 
     /// The entity, if this version has it.
+    #[inline]
     pub fn entity(&self, class: Class) -> Option<&Entity> {
         match self.declaration(class)? {
             Declaration::Entity(entity) => Some(entity),
@@ -215,6 +221,7 @@ impl Schema {
     }
 
     /// The entity as this version has it, or else as another does: real files mix versions.
+    #[inline]
     pub fn layout(&self, class: Class) -> Option<&Entity> {
         if class == Class::Unknown || self.declaration(class).is_some() {
             return self.entity(class);
@@ -225,6 +232,7 @@ impl Schema {
     }
 
     /// Whether `class` is `ancestor` or one of its subtypes.
+    #[inline]
     pub fn is_a(&self, class: Class, ancestor: Class) -> bool {
         class == ancestor || self.layout(class).is_some_and(|e| e.lineage.contains(&ancestor))
     }
@@ -257,6 +265,7 @@ impl Schema {
         self.traits(class).holder_slot
     }
 
+    #[inline]
     pub(crate) fn traits(&self, class: Class) -> &Traits {
         self.traits[class as usize].get_or_init(|| Traits::of(self, class))
     }
@@ -266,15 +275,4 @@ impl fmt::Debug for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.version.name())
     }
-}
-
-/// The entity name closest to a mistyped one.
-pub fn suggest_entity(mistyped: &str) -> Option<Class> {
-    let wanted = mistyped.to_ascii_uppercase();
-    Class::all()
-        .filter(|class| Version::Ifc4.schema().layout(*class).is_some())
-        .map(|class| (strsim::damerau_levenshtein(&wanted, class.keyword()), class))
-        .min()
-        .filter(|(distance, _)| *distance <= wanted.len().div_ceil(3))
-        .map(|(_, class)| class)
 }

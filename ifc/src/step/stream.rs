@@ -20,14 +20,17 @@ struct Strides {
     window: usize,
 }
 
-const STRIDES: Strides = Strides { piece: 256 << 10, window: 8 << 20 };
+const PIECE_BYTES: usize = 256 << 10;
+/// Enough to keep the threads evenly busy, and few enough to stay in the processor's cache.
+const PIECES_FOR_THREAD: usize = 8;
 
 pub(super) fn lex(
     input: &mut dyn Read,
     limits: &Limits,
     is_transcoded: bool,
 ) -> Result<Lexed, ReadError> {
-    Driver { limits, strides: STRIDES, outline: Outline::default() }
+    let window = PIECE_BYTES * PIECES_FOR_THREAD * rayon::current_num_threads().min(8);
+    Driver { limits, strides: Strides { piece: PIECE_BYTES, window }, outline: Outline::default() }
         .run(Window::new(input, is_transcoded))
 }
 
@@ -40,10 +43,20 @@ struct Driver<'l> {
 impl Driver<'_> {
     fn run(mut self, mut window: Window) -> Result<Lexed, ReadError> {
         window.advance(0, self.strides.window)?;
-        let mut done = self.skip_preamble(window.source().text);
+        let mut done = self.skip_preamble(window.split().0.text);
         loop {
-            let source = window.source();
-            done = self.consume(source, done)?;
+            let ((source, feed), stride) = (window.split(), self.strides.window);
+            done = match source.is_last {
+                true => self.consume(source, done)?,
+                false => {
+                    let mut consumed = Ok(done);
+                    rayon::in_place_scope(|scope| {
+                        scope.spawn(|_| consumed = self.consume(source, done));
+                        feed.read_ahead(stride);
+                    });
+                    consumed?
+                }
+            };
             if self.outline.section == Section::Ended {
                 self.check_trailer(&mut window, done)?;
                 return self.outline.finish();
@@ -54,13 +67,14 @@ impl Driver<'_> {
                     false => Err(cut_short(source, done)),
                 };
             }
-            let (left, limit) = (window.weight_from(done), self.limits.max_record_bytes);
+            let (left, limit) = (source.weight_from(done), self.limits.max_record_bytes);
             if left as u64 > limit {
                 let what = format!("line {}: the length of a record", source.line_at(done));
                 return Err(ReadError::TooLarge { what, limit, setting: "max_record_bytes" });
             }
             // Doubling keeps a record that spans many windows from being lexed once for each.
-            window.advance(done, (source.text.len() - done).max(self.strides.window))?;
+            let more = (source.text.len() - done).max(stride);
+            window.advance(done, more)?;
             done = 0;
         }
     }
@@ -138,7 +152,7 @@ impl Driver<'_> {
         // Kept between windows, so that a marker across their edge is seen.
         const OVERLAP: usize = 64;
         loop {
-            let source = window.source();
+            let (source, _) = window.split();
             let rest = &source.text[done..];
             let is_blank = |text: &[u8]| text.iter().all(|byte| *byte <= b' ' || *byte == b';');
             if !landmarks::after_comments(rest).is_some_and(is_blank) {
@@ -204,8 +218,9 @@ ENDSEC;END-ISO-10303-21;\r\n";
         let driver = Driver { limits, strides, outline: Outline::default() };
         let lexed = driver.run(Window::new(&mut Trickle(AWKWARD.as_bytes()), false)).unwrap();
         let instances = lexed.pieces.iter().flat_map(|piece| {
-            (0..piece.len())
-                .map(|i| format!("{} {} {:?}", piece.numbers[i], piece.lines[i], piece.content(i)))
+            (0..piece.len()).map(|i| {
+                format!("{} {} {:?}", piece.numbers.get(i), piece.lines[i], piece.content(i))
+            })
         });
         (instances.collect(), lexed.warnings.into_list())
     }

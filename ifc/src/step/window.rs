@@ -23,91 +23,111 @@ impl Source<'_> {
         self.first_line + self.breaks.partition_point(|start| *start <= offset) as u64
     }
 
+    /// The memory that a window needs for what follows `offset`.
+    pub fn weight_from(&self, offset: usize) -> usize {
+        let passed = self.breaks.partition_point(|start| *start <= offset);
+        self.text.len() - offset + size_of_val(&self.breaks[passed..])
+    }
+
     pub fn until(self, end: usize) -> Self {
         Source { text: &self.text[..end], is_last: self.is_last && end == self.text.len(), ..self }
     }
 }
 
-pub(super) struct Window<'r> {
-    input: &'r mut dyn Read,
-    block: Vec<u8>,
+/// Text without line breaks, and the offsets at which new lines start.
+#[derive(Default)]
+struct Stretch {
     text: Vec<u8>,
     breaks: Vec<usize>,
-    first_line: u64,
+}
+
+/// Reads what follows the window.
+pub(super) struct Feed<'r> {
+    input: &'r mut dyn Read,
+    block: Vec<u8>,
+    ahead: Stretch,
+    /// How many bytes of the file `ahead` is made of.
+    taken: usize,
     /// Whether the last byte read was a CR, so that an LF after it is the same break.
     after_return: bool,
+    /// How the input ended, once it has.
+    end: Option<io::Result<()>>,
+}
+
+pub(super) struct Window<'r> {
+    feed: Feed<'r>,
+    shown: Stretch,
+    first_line: u64,
     is_at_end: bool,
     is_transcoded: bool,
 }
 
 impl<'r> Window<'r> {
     pub fn new(input: &'r mut dyn Read, is_transcoded: bool) -> Window<'r> {
-        let (text, breaks) = (Vec::new(), Vec::new());
-        Window {
-            input,
-            block: vec![0; BLOCK],
-            text,
-            breaks,
-            first_line: 1,
-            after_return: false,
-            is_at_end: false,
-            is_transcoded,
-        }
+        let (block, ahead) = (vec![0; BLOCK], Stretch::default());
+        let feed = Feed { input, block, ahead, taken: 0, after_return: false, end: None };
+        Window { feed, shown: Stretch::default(), first_line: 1, is_at_end: false, is_transcoded }
     }
 
-    pub fn source(&self) -> Source<'_> {
-        Source {
-            text: &self.text,
-            breaks: &self.breaks,
+    /// What it shows, and what can read on meanwhile.
+    pub fn split(&mut self) -> (Source<'_>, &mut Feed<'r>) {
+        let source = Source {
+            text: &self.shown.text,
+            breaks: &self.shown.breaks,
             first_line: self.first_line,
             is_last: self.is_at_end,
             is_transcoded: self.is_transcoded,
-        }
-    }
-
-    /// The memory that the window needs for what follows `offset`.
-    pub fn weight_from(&self, offset: usize) -> usize {
-        let passed = self.breaks.partition_point(|start| *start <= offset);
-        self.text.len() - offset + size_of_val(&self.breaks[passed..])
+        };
+        (source, &mut self.feed)
     }
 
     /// Counts the breaks as passed, where lines need not be exact.
     pub fn forget_breaks(&mut self) {
-        self.first_line += self.breaks.drain(..).len() as u64;
+        self.first_line += self.shown.breaks.drain(..).len() as u64;
     }
 
-    /// Forgets the text before `offset`, then reads `more` bytes or to the end.
+    /// Forgets the text before `offset`, then shows `more` bytes or all to the end.
     pub fn advance(&mut self, offset: usize, more: usize) -> io::Result<()> {
-        let passed = self.breaks.partition_point(|start| *start <= offset);
+        let Stretch { text, breaks } = &mut self.shown;
+        let passed = breaks.partition_point(|start| *start <= offset);
         self.first_line += passed as u64;
-        self.breaks.drain(..passed);
-        self.breaks.iter_mut().for_each(|start| *start -= offset);
-        self.text.drain(..offset);
-        let mut taken = 0;
-        while taken < more && !self.is_at_end {
+        breaks.drain(..passed);
+        breaks.iter_mut().for_each(|start| *start -= offset);
+        text.drain(..offset);
+        self.feed.read_ahead(more);
+        breaks.extend(self.feed.ahead.breaks.drain(..).map(|start| start + text.len()));
+        text.append(&mut self.feed.ahead.text);
+        self.feed.taken = 0;
+        self.is_at_end = self.feed.end.is_some();
+        self.feed.end.as_mut().map_or(Ok(()), |end| std::mem::replace(end, Ok(())))
+    }
+}
+
+impl Feed<'_> {
+    /// Reads until this many bytes wait for the window. An error waits with them.
+    pub fn read_ahead(&mut self, wanted: usize) {
+        while self.taken < wanted && self.end.is_none() {
             match self.input.read(&mut self.block) {
-                Ok(length) => {
-                    self.is_at_end = length == 0;
-                    self.append(length);
-                    taken += length;
-                }
+                Ok(0) => self.end = Some(Ok(())),
+                Ok(length) => self.append(length),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
+                Err(error) => self.end = Some(Err(error)),
             }
         }
-        Ok(())
     }
 
     fn append(&mut self, length: usize) {
-        let (block, mut start) = (&self.block[..length], 0);
+        let (Stretch { text, breaks }, block) = (&mut self.ahead, &self.block[..length]);
+        let mut start = 0;
         for at in memchr::memchr2_iter(b'\n', b'\r', block) {
-            self.text.extend_from_slice(&block[start..at]);
+            text.extend_from_slice(&block[start..at]);
             if !(block[at] == b'\n' && at == start && self.after_return) {
-                self.breaks.push(self.text.len());
+                breaks.push(text.len());
             }
             (self.after_return, start) = (block[at] == b'\r', at + 1);
         }
         self.after_return &= start == length;
-        self.text.extend_from_slice(&block[start..]);
+        text.extend_from_slice(&block[start..]);
+        self.taken += length;
     }
 }

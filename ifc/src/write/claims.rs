@@ -53,7 +53,8 @@ impl<'g> Claims<'g> {
         is_an_objects: impl Fn(&str) -> bool,
     ) -> Result<Claim> {
         let record = chunk.record(index);
-        let own = Text::from_utf8_lossy(tape::text_at(record.bytes, 0).unwrap_or_default());
+        let own = tape::text_at(record.bytes, 0).unwrap_or_default();
+        let own = Text::from_utf8(own).unwrap_or_else(|_| Text::from_utf8_lossy(own));
         let mut ours = Claimant { number, chunk: chunk.hash(), index: index as u32, digest: None };
         if record.variant != 0 {
             self.claimants.entry(own).or_insert(ours);

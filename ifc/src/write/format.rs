@@ -113,7 +113,18 @@ fn put_parameters(
 #[inline]
 fn put_reference(out: &mut Vec<u8>, number: u64) {
     out.push(b'#');
-    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+    if !(1..100_000_000).contains(&number) {
+        return out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+    }
+    // Most of a file is references. All eight digits are made in one word, and stored without a call.
+    let fours = (number / 10_000) | (number % 10_000) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    let digits = tens | (twos - tens * 10) << 8;
+    let zeros = digits.trailing_zeros() as usize / 8;
+    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (8 * zeros)).to_le_bytes());
+    out.truncate(out.len() - zeros);
 }
 
 fn put_between(out: &mut Vec<u8>, delimiter: u8, word: &[u8]) {
@@ -160,4 +171,19 @@ fn put_text(out: &mut Vec<u8>, text: &[u8]) {
         }
     }
     out.extend_from_slice(if open_width == 0 { b"'" } else { b"\\X0\\'" });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn references_are_spelled_as_their_numbers() {
+        let each_group = (0..10_000).flat_map(|n| [n, n * 10_000, n * 10_001]);
+        for number in each_group.chain([99_999_999, 100_000_000, u64::MAX]) {
+            let mut text = Vec::new();
+            put_reference(&mut text, number);
+            assert_eq!(text, format!("#{number}").as_bytes());
+        }
+    }
 }

@@ -2,17 +2,17 @@
 
 mod claims;
 mod format;
+mod loading;
 mod numbering;
 
 use std::io::Write;
-use std::sync::Arc;
 
-use foldhash::HashMap;
 use format::Line;
+use loading::Loader;
 use numbering::{Late, Numbering, Placed};
 use rayon::prelude::*;
 
-use crate::{Chunk, Class, Error, Graph, Hash, ObjectId, Result};
+use crate::{Class, Error, Graph, ObjectId, Result};
 
 /// Objects are read, numbered and spelled this many at a time, which bounds memory.
 const OBJECTS_IN_BATCH: usize = 512;
@@ -31,26 +31,16 @@ pub fn write(graph: &dyn Graph, mut out: impl Write) -> Result<()> {
     out.write_all(&text)?;
     let objects = in_file_order(graph);
     let mut numbering = Numbering::new(graph, &objects);
-    for batch in objects.chunks(OBJECTS_IN_BATCH) {
-        let body = |id| match graph.entry(id)? {
-            Some(entry) => Ok((Some(id), graph.chunks().chunk(entry.body)?)),
-            None => Err(Error::Damaged("a listed object has no entry")),
-        };
-        write_batch(
-            graph,
-            batch.par_iter().map(body).collect::<Result<_>>()?,
-            &mut numbering,
-            &mut out,
-        )?;
+    let (mut loader, mut placed) = (Loader::new(&**graph.chunks()), Vec::new());
+    let batches = objects.chunks(OBJECTS_IN_BATCH).map(Some).chain([None]);
+    for batch in batches {
+        // Numbering takes one thread, so the others spell the batch before.
+        let (next, texts) =
+            rayon::join(|| place(graph, batch, &mut loader, &mut numbering), || spell(placed));
+        texts.iter().try_for_each(|text| out.write_all(text))?;
+        placed = next?;
     }
-    if let Some(loose) = graph.loose() {
-        write_batch(
-            graph,
-            vec![(None, graph.chunks().chunk(loose.hash)?)],
-            &mut numbering,
-            &mut out,
-        )?;
-    }
+    spell(placed).iter().try_for_each(|text| out.write_all(text))?;
     write_late(numbering, &mut out)?;
     out.write_all(b"ENDSEC;\nEND-ISO-10303-21;\n")?;
     Ok(out.flush()?)
@@ -77,48 +67,32 @@ fn in_file_order(graph: &dyn Graph) -> Vec<ObjectId> {
     ranks.flat_map(|wanted| graph.ids_where(&|class| rank(class) == wanted)).collect()
 }
 
-fn write_batch(
+/// Reads and numbers these objects, or else the loose records.
+fn place(
     graph: &dyn Graph,
-    bodies: Vec<(Option<&ObjectId>, Arc<Chunk>)>,
+    objects: Option<&[ObjectId]>,
+    loader: &mut Loader,
     numbering: &mut Numbering,
-    out: &mut impl Write,
-) -> Result<()> {
-    let loaded =
-        load_below(graph, bodies.iter().map(|(_, body)| body.clone()).collect(), numbering)?;
-    let mut placed = Vec::new();
-    for (object, body) in bodies {
-        numbering.place(object, body, &loaded, &mut placed)?;
+) -> Result<Vec<Placed>> {
+    let body =
+        |id| Ok(graph.entry(id)?.ok_or(Error::Damaged("a listed object has no entry"))?.body);
+    let hashes = match objects {
+        Some(objects) => objects.par_iter().with_min_len(16).map(body).collect::<Result<_>>()?,
+        None => Vec::from_iter(graph.loose().map(|loose| loose.hash)),
+    };
+    let bodies = loader.load(&hashes)?;
+    let (loaded, mut placed) = (loader.load_below(bodies.clone(), numbering)?, Vec::new());
+    for (at, body) in bodies.into_iter().enumerate() {
+        numbering.place(objects.map(|objects| &objects[at]), body, &loaded, &mut placed)?;
     }
-    let texts: Vec<Vec<u8>> = placed.par_chunks(CHUNKS_IN_TASK).map(spell).collect();
-    Ok(texts.iter().try_for_each(|text| out.write_all(text))?)
+    Ok(placed)
 }
 
-/// Reads, in parallel, the chunks below these that the file lacks so far.
-fn load_below(
-    graph: &dyn Graph,
-    mut level: Vec<Arc<Chunk>>,
-    numbering: &Numbering,
-) -> Result<HashMap<Hash, Arc<Chunk>>> {
-    let mut loaded: HashMap<Hash, Arc<Chunk>> = HashMap::default();
-    while !level.is_empty() {
-        let children = level.iter().flat_map(|chunk| chunk.children());
-        let needed = children.filter(|c| {
-            (c.owned || !numbering.has_shared(&c.hash)) && !loaded.contains_key(&c.hash)
-        });
-        let mut hashes: Vec<Hash> = needed.map(|child| child.hash).collect();
-        hashes.sort_unstable();
-        hashes.dedup();
-        level = hashes
-            .par_iter()
-            .with_min_len(4)
-            .map(|hash| graph.chunks().chunk(*hash))
-            .collect::<Result<_>>()?;
-        loaded.extend(hashes.into_iter().zip(level.iter().cloned()));
-    }
-    Ok(loaded)
+fn spell(placed: Vec<Placed>) -> Vec<Vec<u8>> {
+    placed.into_par_iter().chunks(CHUNKS_IN_TASK).map(spell_together).collect()
 }
 
-fn spell(chunks: &[Placed]) -> Vec<u8> {
+fn spell_together(chunks: Vec<Placed>) -> Vec<u8> {
     let mut text = Vec::with_capacity(chunks.iter().map(|placed| 80 * placed.written.len()).sum());
     for placed in chunks {
         for &index in &placed.written {
@@ -132,7 +106,7 @@ fn spell(chunks: &[Placed]) -> Vec<u8> {
     text
 }
 
-fn write_late(mut numbering: Numbering, out: &mut impl Write) -> Result<()> {
+fn write_late(mut numbering: Numbering, out: &mut dyn Write) -> Result<()> {
     let mut holders = std::mem::take(&mut numbering.holders);
     holders.par_sort_unstable();
     holders.dedup();

@@ -10,11 +10,31 @@ use rand::{Rng, SeedableRng};
 use crate::support::*;
 
 #[test]
+fn a_name_narrows_the_list_of_objects() {
+    let named = |model: &Model, name| model.ids_perhaps_named(&|_| true, name);
+    let three = model(file(
+        &[("a", "'x'"), ("b", "'y'"), ("c", "$")]
+            .iter()
+            .zip(2..)
+            .map(|((id, name), n)| wall(n, id, name))
+            .collect::<String>(),
+    ));
+    let walls = |ids: Vec<ifcfed_ifc::ObjectId>| {
+        Vec::from_iter(ids.into_iter().filter(|id| three.is_a(id, Class::IfcWall)))
+    };
+    assert_eq!(walls(named(&three, "x")), [id("a"), id("c")]);
+    let other = model(file(&(wall(2, "a", "'y'") + &wall(3, "c", "'x'"))));
+    let changed = three.clone().with_changes(other.entries().cloned().map(Change::Put));
+    assert_eq!(walls(named(&changed, "y")), [id("a"), id("b")]);
+}
+
+#[test]
 fn relationships_are_followed_both_ways() {
     let model = model(HOUSE);
     let contained = Class::IfcRelContainedInSpatialStructure;
     assert_eq!(object(&model, "wallA").relating_ids(contained).unwrap(), [id("storey")]);
-    let walls = object(&model, "storey").related_by(contained).unwrap();
+    let walls = model.referrers(&id("storey"), &|via| via == contained);
+    let walls: Vec<_> = walls.iter().map(|id| model.object(id).unwrap().unwrap()).collect();
     assert_eq!(
         walls.iter().map(|wall| wall.name().unwrap()).collect::<Vec<_>>(),
         ["Küche", "Owner's wall"]

@@ -11,8 +11,23 @@ impl Engine<'_> {
     pub fn narrow(&self, rule: &Rule) -> Result<Vec<ObjectId>> {
         match self.is_anchored(rule) {
             true => self.anchored(rule).map(sorted),
-            false => Ok(self.graph.ids_where(&|class| rule.admits(self.schema, class))),
+            false => Ok(self.listed(rule, &|class| rule.admits(self.schema, class))),
         }
+    }
+
+    /// The objects of these classes, less some whose name shows that the rule fails. Sorted.
+    pub fn listed(&self, rule: &Rule, wanted: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
+        let Some(name) = rule.sought_name() else { return self.graph.ids_where(wanted) };
+        let mut ids = self.graph.ids_perhaps_named(wanted, name);
+        ids.extend(
+            self.with_global_id(name).filter(|id| self.graph.class_of(id).is_some_and(wanted)),
+        );
+        sorted(ids)
+    }
+
+    fn with_global_id(&self, global_id: &str) -> impl Iterator<Item = ObjectId> {
+        let repeats = (0..).map(move |ordinal| ObjectId::repeat(global_id, ordinal));
+        repeats.take_while(|id| self.graph.class_of(id).is_some())
     }
 
     /// Whether what passes is found from GlobalIds, or from objects of which a model has few.
@@ -40,12 +55,7 @@ impl Engine<'_> {
     fn anchored(&self, rule: &Rule) -> Result<Vec<ObjectId>> {
         let mut found = Vec::new();
         match rule {
-            Rule::Ids(ids) => {
-                for global_id in ids {
-                    let repeats = (0..).map(|ordinal| ObjectId::repeat(global_id, ordinal));
-                    found.extend(repeats.take_while(|id| self.graph.class_of(id).is_some()));
-                }
-            }
+            Rule::Ids(ids) => found.extend(ids.iter().flat_map(|id| self.with_global_id(id))),
             Rule::All(rules) => {
                 let listed = rules.iter().find(|rule| matches!(rule, Rule::Ids(_)));
                 if let Some(anchor) = listed.or_else(|| rules.iter().find(|r| self.is_anchored(r)))

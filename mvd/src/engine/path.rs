@@ -1,6 +1,6 @@
 //! Walking relationships between objects, by the catalogue's links.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use ifcfed_ifc::Class::{self, *};
 use ifcfed_ifc::{Graph, ObjectId};
 
@@ -110,6 +110,29 @@ impl Path {
             }
         }
         Ok(sorted(seen.into_iter().collect()))
+    }
+
+    /// Of these objects and all that the path passes from them, those that lead on to a goal. Sorted.
+    pub fn leading(
+        &self,
+        graph: &dyn Graph,
+        from: &[ObjectId],
+        goals: &[ObjectId],
+    ) -> Result<Vec<ObjectId>> {
+        let step = Path { reach: Reach::One, ..self.clone() };
+        let (passed, mut sources) = (self.spread(graph, from, false)?, HashMap::default());
+        for id in from.iter().chain(&passed) {
+            for end in step.ends(graph, id)? {
+                sources.entry(end).or_insert_with(Vec::new).push(id);
+            }
+        }
+        let (mut pending, mut found) = (Vec::from_iter(goals), Vec::new());
+        while let Some(id) = pending.pop() {
+            let before = sources.remove(id).unwrap_or_default();
+            found.extend(before.iter().copied().cloned());
+            pending.extend(before);
+        }
+        Ok(sorted(found))
     }
 
     /// The first of an object's parents.

@@ -134,6 +134,7 @@ impl Carriage {
         }
         let mut walk = Walk { graph, purpose, carried: HashMap::default(), pending: Vec::new() };
         for (bit, portion) in portions.iter_mut().enumerate() {
+            walk.carried.reserve(portion.ids.len().saturating_sub(walk.carried.len()));
             let whole = std::mem::take(&mut portion.ids).into_iter().map(|id| (id, Level::Whole));
             walk.pending
                 .extend(whole.chain(portion.annotated.drain(..).map(|id| (id, Level::Annotated))));
@@ -202,6 +203,10 @@ impl Carriage {
     /// By portion.
     pub(super) fn reducers<'a>(&'a self, graph: &'a dyn Graph) -> Result<Vec<Option<Reducer<'a>>>> {
         self.portions.iter().map(|portion| portion.reducer(graph)).collect()
+    }
+
+    pub(super) fn all(&self) -> Vec<(&ObjectId, Carried)> {
+        self.carried.iter().map(|(id, carried)| (id, *carried)).collect()
     }
 
     pub(super) fn get(&self, id: &ObjectId) -> Option<Carried> {

@@ -13,6 +13,7 @@ mod trim;
 
 use std::sync::Arc;
 
+use carriage::Carried;
 pub use carriage::{Carriage, Level, MAX_PORTIONS, Portion, Purpose, keeps_structure};
 use foldhash::HashSet;
 pub(crate) use hiding::hide;
@@ -43,8 +44,7 @@ impl Extraction {
     /// Rewrites every carried object.
     pub fn new(graph: &dyn Graph, carriage: Arc<Carriage>) -> Result<Extraction> {
         let store = Scratch::over([graph.chunks().clone()]);
-        let ids: Vec<&ObjectId> = carriage.iter().map(|(id, _)| id).collect();
-        let entries = rewrite(graph, &carriage, &store, &ids)?;
+        let entries = rewrite(graph, &carriage, &store, carriage.all())?;
         let model = Model::new(graph.header().anonymous(), entries, store.clone());
         Ok(Extraction { carriage, store, model })
     }
@@ -89,8 +89,8 @@ impl Extraction {
                 }
             }
         }
-        let ids: Vec<&ObjectId> = dirty.iter().filter(|id| carriage.level(id).is_some()).collect();
-        let mut entries = rewrite(graph, &carriage, &self.store, &ids)?;
+        let carried = dirty.iter().filter_map(|id| Some((id, carriage.get(id)?))).collect();
+        let mut entries = rewrite(graph, &carriage, &self.store, carried)?;
         entries.retain(|new| self.model.get(&new.id).is_none_or(|old| !old.is_same_version(new)));
         let changes =
             removed.into_iter().map(Change::Remove).chain(entries.into_iter().map(Change::Put));
@@ -114,13 +114,11 @@ fn rewrite(
     graph: &dyn Graph,
     carriage: &Carriage,
     store: &Arc<Scratch>,
-    ids: &[&ObjectId],
+    objects: Vec<(&ObjectId, Carried)>,
 ) -> Result<Vec<Arc<Entry>>> {
     let (trimmer, reducers) = (Trimmer::new(graph, carriage, store), carriage.reducers(graph)?);
-    let one = |id: &&ObjectId| -> Result<Option<Arc<Entry>>> {
-        let (Some(mut entry), Some(carried)) = (graph.entry(id)?, carriage.get(id)) else {
-            return Ok(None);
-        };
+    let one = |(id, carried): (&ObjectId, Carried)| -> Result<Option<Arc<Entry>>> {
+        let Some(mut entry) = graph.entry(id)? else { return Ok(None) };
         if carried.level < Level::Whole {
             entry = Arc::new(stand_in(&entry, carried.level == Level::Annotated, store)?);
         }
@@ -134,5 +132,5 @@ fn rewrite(
         }
         Ok(Some(entry))
     };
-    ids.par_iter().with_min_len(16).filter_map(|id| one(id).transpose()).collect()
+    objects.into_par_iter().with_min_len(16).filter_map(|object| one(object).transpose()).collect()
 }

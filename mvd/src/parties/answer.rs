@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ifcfed_ifc::{ChunkRef, Chunks, Class, Entry, Graph, Header, ObjectId};
 use parking_lot::Mutex;
 
-use super::{Kind, Step};
+use super::{Kind, Question, Step};
 use crate::engine::{Engine, Path, Reach, sorted};
 use crate::rule::{Rule, Scope};
 use crate::{Context, Result};
@@ -16,7 +16,7 @@ pub(super) fn answer(
     steps: &[Step],
     place: usize,
     kind: Kind,
-    inputs: &[ObjectId],
+    Question { inputs, goals, .. }: &Question,
 ) -> Result<Vec<ObjectId>> {
     let (engine, schema, rule) = (Engine::new(graph, context), graph.schema(), steps[place].rule);
     // All parties agree on an object's class, so every class condition around the rule applies.
@@ -33,7 +33,7 @@ pub(super) fn answer(
     Ok(match (kind, rule) {
         (Kind::Passing, Rule::Ids(_)) => of_classes(place, engine.narrow(rule)?),
         (Kind::Passing, _) => {
-            let ids = graph.ids_where(&|class| admits(place, class));
+            let ids = engine.listed(rule, &|class| admits(place, class));
             if is_decided_alone(rule, context) { engine.filter(rule, ids)? } else { ids }
         }
         (Kind::PassingTypes, _) => engine.filter(rule, graph.ids_of(Class::IfcTypeObject))?,
@@ -45,7 +45,8 @@ pub(super) fn answer(
         (Kind::Reads, Rule::Follow(_)) if path.reach == Reach::One => {
             of_classes(steps[place].children[0], path.spread(graph, inputs, false)?)
         }
-        (Kind::Reads, _) => path.spread(graph, inputs, false)?,
+        (Kind::Reads | Kind::Passed, _) => path.spread(graph, inputs, false)?,
+        (Kind::Leading, _) => path.leading(graph, inputs, goals)?,
     })
 }
 

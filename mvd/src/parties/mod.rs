@@ -14,12 +14,14 @@ use crate::rule::Rule;
 use crate::{Context, Result, View, ViewError};
 
 /// What one party asks all parties about a view.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Question {
     /// Which rule of the view, and what about it.
     pub step: u32,
     /// The objects to start from, sorted; none for a question about all.
     pub inputs: Vec<ObjectId>,
+    /// Where it asks which of the inputs lead to certain objects, those.
+    pub goals: Vec<ObjectId>,
 }
 
 /// What can be asked about a rule. The numbers are part of the protocol.
@@ -35,10 +37,21 @@ enum Kind {
     AllSources = 3,
     /// What deciding it on the inputs reads.
     Reads = 4,
+    /// All that its path passes from the inputs.
+    Passed = 5,
+    /// Those of the inputs, and of what their paths pass, from which it leads to a goal.
+    Leading = 6,
 }
 
-const KINDS: [Kind; 5] =
-    [Kind::Passing, Kind::PassingTypes, Kind::Sources, Kind::AllSources, Kind::Reads];
+const KINDS: [Kind; 7] = [
+    Kind::Passing,
+    Kind::PassingTypes,
+    Kind::Sources,
+    Kind::AllSources,
+    Kind::Reads,
+    Kind::Passed,
+    Kind::Leading,
+];
 /// Room for more kinds.
 const STEPS_PER_RULE: usize = 8;
 
@@ -83,7 +96,7 @@ impl View {
         let Some((place, kind)) = place.zip(KINDS.get(step % STEPS_PER_RULE)) else {
             return Err(ViewError::new(format!("the view has no step {step}")).into());
         };
-        answer::answer(graph, context, &steps, place, *kind, &question.inputs).map(sorted)
+        answer::answer(graph, context, &steps, place, *kind, question).map(sorted)
     }
 
     /// The objects to fetch from all parties, so that [`View::select`] on them gives what it would

@@ -10,17 +10,20 @@ use ifcfed_ifc::{Class, ObjectId, Version};
 use super::answer::is_decided_alone;
 use super::{Kind, Question, STEPS_PER_RULE, Step};
 use crate::Context;
-use crate::engine::Reach;
+use crate::engine::{Reach, sorted};
 use crate::rule::{Rule, Scope};
 
 /// So few possible ends of a relationship are fetched, rather than spend a round on which are used.
 const FEW_ENDS: usize = 8;
+/// Up to this many objects are asked about one by one, rather than list all that a storey holds.
+const FEW_SUBJECTS: usize = 50_000;
 
 type Ids = BTreeSet<ObjectId>;
 
 #[derive(Default)]
 struct Known {
     asked: Ids,
+    goals: Ids,
     answers: Ids,
 }
 
@@ -28,7 +31,7 @@ pub(super) struct Planner<'p> {
     steps: &'p [Step<'p>],
     context: &'p Context,
     known: BTreeMap<u32, Known>,
-    lacking: BTreeMap<u32, Ids>,
+    lacking: BTreeMap<u32, Question>,
     /// This round's results of [`Planner::may_pass`].
     passing: BTreeMap<usize, Option<Ids>>,
 }
@@ -49,31 +52,71 @@ impl<'p> Planner<'p> {
         self.passing.clear();
         let mut ids = self.listed(0);
         ids.extend(self.witnesses(0, &ids));
-        let lacking = std::mem::take(&mut self.lacking).into_iter();
-        let questions =
-            lacking.map(|(step, inputs)| Question { step, inputs: Vec::from_iter(inputs) });
-        (Vec::from_iter(ids), questions.collect())
+        (Vec::from_iter(ids), std::mem::take(&mut self.lacking).into_values().collect())
     }
 
     pub fn learn(&mut self, questions: &[Question], answers: Vec<Vec<ObjectId>>) {
         let mut answers = answers.into_iter();
         for question in questions {
             let known = self.known.entry(question.step).or_default();
-            known.asked.extend(question.inputs.iter().cloned());
-            known.answers.extend(answers.next().unwrap_or_default());
+            known.asked.append(&mut question.inputs.iter().cloned().collect());
+            known.goals.extend(question.goals.iter().cloned());
+            known.answers.append(&mut answers.next().into_iter().flatten().collect());
         }
     }
 
     /// The answers so far to a question about all objects, or about `inputs`.
     fn ask(&mut self, place: usize, kind: Kind, inputs: Option<&Ids>) -> Ids {
-        let step = (place * STEPS_PER_RULE + kind as usize) as u32;
+        let step = step_number(place, kind);
         let known = self.known.get(&step);
-        let is_new = |id: &&ObjectId| known.is_none_or(|known| !known.asked.contains(*id));
-        let new: Ids = inputs.into_iter().flatten().filter(is_new).cloned().collect();
+        let new: Vec<ObjectId> = match (inputs, known) {
+            (Some(inputs), Some(known)) => inputs.difference(&known.asked).cloned().collect(),
+            (inputs, _) => inputs.into_iter().flatten().cloned().collect(),
+        };
         if !new.is_empty() || inputs.is_none() && known.is_none() {
-            self.lacking.entry(step).or_default().extend(new);
+            let question = self.lacking.entry(step).or_insert(Question { step, ..<_>::default() });
+            question.inputs.extend(new);
+            question.inputs = sorted(std::mem::take(&mut question.inputs));
         }
         known.map(|known| known.answers.clone()).unwrap_or_default()
+    }
+
+    /// Those of the subjects that may pass a rule which follows a path of several steps.
+    ///
+    /// It first settles which of the few objects on their paths lead to an end.
+    fn leading(&mut self, place: usize, subjects: Ids) -> Ids {
+        let Some(ends) = self.ends(self.steps[place].children[0]) else { return subjects };
+        let passed = self.ask_onwards(place, Kind::Passed, &subjects);
+        let step = step_number(place, Kind::Leading);
+        let is_settled = !self.lacking.contains_key(&step_number(place, Kind::Passed));
+        let known = self.known.entry(step).or_default();
+        let goals = &passed & &(&ends | &known.answers);
+        let found = &subjects & &known.answers;
+        if is_settled && !goals.is_empty() {
+            if !goals.is_subset(&known.goals) {
+                known.asked.clear();
+            }
+            let inputs = if passed.is_subset(&known.asked) { &subjects } else { &passed };
+            let inputs: Vec<ObjectId> = inputs.difference(&known.asked).cloned().collect();
+            if !inputs.is_empty() {
+                self.lacking.insert(step, Question { step, inputs, goals: Vec::from_iter(goals) });
+            }
+        }
+        found
+    }
+
+    /// All that may pass each of these rules; `None` if only their class limits them.
+    fn may_pass_all(&mut self, rules: &[usize]) -> Option<Ids> {
+        let (far, near): (Vec<usize>, Vec<usize>) = rules.iter().partition(
+            |place| matches!(self.steps[**place].rule, Rule::Follow(f) if f.path.reach != Reach::One),
+        );
+        let both = |all: Ids, more: Ids| &all & &more;
+        match near.into_iter().filter_map(|place| self.may_pass(place)).reduce(both) {
+            Some(few) if few.len() <= FEW_SUBJECTS => {
+                Some(far.into_iter().fold(few, |few, place| self.leading(place, few)))
+            }
+            many => far.into_iter().filter_map(|p| self.may_pass(p)).chain(many).reduce(both),
+        }
     }
 
     /// As [`Planner::ask`], again from the answers, for a path that may go on at another party.
@@ -93,11 +136,7 @@ impl<'p> Planner<'p> {
         }
         let Step { rule, children, .. } = &self.steps[place];
         let found = match rule {
-            Rule::All(_) => {
-                let each: Vec<_> =
-                    children.iter().filter_map(|child| self.may_pass(*child)).collect();
-                each.into_iter().reduce(|all, more| &all & &more)
-            }
+            Rule::All(_) => self.may_pass_all(children),
             Rule::Any(_)
                 if children.is_empty() || children.iter().any(|c| self.may_pass(*c).is_some()) =>
             {
@@ -172,4 +211,8 @@ impl<'p> Planner<'p> {
             _ => children.iter().flat_map(|child| self.witnesses(*child, subjects)).collect(),
         }
     }
+}
+
+fn step_number(place: usize, kind: Kind) -> u32 {
+    (place * STEPS_PER_RULE + kind as usize) as u32
 }

@@ -176,6 +176,15 @@ impl Test for Facet {
         }
     }
 
+    fn sought_name(&self) -> Option<&str> {
+        let Comparison::Literal(Operator::Equal, _, text) = &self.wanted else { return None };
+        match &self.source {
+            Source::NameOrId => Some(text),
+            Source::Attribute(name) if name == "Name" => Some(text),
+            _ => None,
+        }
+    }
+
     fn reads_table(&self, context: &Context) -> bool {
         match &self.source {
             Source::Property(Name::Exact(table), Name::Exact(_)) => context.table(table).is_some(),

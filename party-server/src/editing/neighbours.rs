@@ -194,7 +194,10 @@ async fn answers(
     let reply = PeerClient::new(link.channel()).r#match(stream::iter([request])).await;
     let (mut replies, mut lists) = (reply.map_err(|s| link.error(s))?.into_inner(), Vec::new());
     while let Some(reply) = replies.message().await.map_err(|status| link.error(status))? {
-        reply.answers.into_iter().try_for_each(|piece| questions::add_piece(&mut lists, piece))?;
+        reply
+            .answers
+            .into_iter()
+            .try_for_each(|piece| questions::add_piece(&mut lists, &piece).map(drop))?;
     }
     Ok(lists.into_iter().map(|list| list.inputs).collect())
 }

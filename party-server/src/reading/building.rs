@@ -7,7 +7,7 @@ use ifcfed_client::Result;
 use ifcfed_federation::{Federation, Options, Source, with_deferred_references};
 use ifcfed_ifc::{Class, Graph, Model, ObjectId, Version};
 use ifcfed_mvd::extract::{Carriage, Extraction, Level, Portion, Purpose};
-use ifcfed_mvd::{Context, Key, Report, Spec, View};
+use ifcfed_mvd::{Context, Key, Report, Spec, View, ViewSource};
 use ifcfed_proto::v1::{Access, ObjectRow, Warning};
 use ifcfed_tables::{Link, Links, Table};
 use rayon::prelude::*;
@@ -49,6 +49,15 @@ pub struct Building {
     pub(crate) warnings: Vec<Warning>,
     /// Holding these keeps their content in the store.
     pub(crate) replicas: Vec<Arc<Replica>>,
+    prepared: Option<Prepared>,
+}
+
+/// The first step of an extract, where that was needed to gather its objects.
+struct Prepared {
+    view: ViewSource,
+    ids: Vec<ObjectId>,
+    carriage: Carriage,
+    notes: Vec<Warning>,
 }
 
 impl Building {
@@ -83,6 +92,7 @@ impl Building {
             context: Context::default(),
             warnings: Vec::new(),
             replicas: Vec::new(),
+            prepared: None,
         })
     }
 
@@ -97,7 +107,7 @@ impl Building {
         for (name, table) in tables {
             links.add(&name, self.link_of(table)?);
         }
-        self.links = Arc::new(links);
+        (self.links, self.prepared) = (Arc::new(links), None);
         self.context.tables = Some(self.links.clone());
         Ok(())
     }
@@ -140,10 +150,10 @@ impl Building {
     pub fn select(&mut self, view: &View) -> Result<Vec<ObjectId>> {
         let respelled = joined_ids::respelled(view, &self.federation)?;
         let view = respelled.as_ref().unwrap_or(view);
-        let mut selection = view.select(&self.federation, &self.context).map_err(unevaluable)?;
+        let selection = view.select(&self.federation, &self.context).map_err(unevaluable)?;
         self.warnings.extend(selection.notes.iter().map(|note| warning("view", note)));
-        selection.ids.retain(|id| !self.is_placeholder(id));
-        Ok(selection.ids)
+        let real = selection.ids.into_par_iter().with_min_len(256);
+        Ok(real.filter(|id| !self.is_placeholder(id)).collect())
     }
 
     /// The rows of a query, with the value of each key.
@@ -184,6 +194,19 @@ impl Building {
         .map_err(unevaluable)
     }
 
+    /// The objects that a view selects or brings whole, before it reduces any.
+    pub(super) fn brought_by(&mut self, view: &View) -> Result<Vec<ObjectId>> {
+        let known = self.warnings.len();
+        let (ids, notes) = (self.select(view)?, self.warnings.split_off(known));
+        let carriage =
+            Carriage::new(&self.federation, vec![Portion::of(ids.clone())], Purpose::File)
+                .map_err(unevaluable)?;
+        let whole = whole_in(&carriage);
+        let prepared = Prepared { view: view.source().clone(), ids, carriage, notes };
+        self.prepared = view.reduction().is_empty().then_some(prepared);
+        Ok(whole)
+    }
+
     /// What a view selects, whole, as a model to write.
     pub fn extract(&mut self, view: &View) -> Result<Model> {
         self.extract_with(view, Extras { schema: self.options.schema, deferred: false })
@@ -191,20 +214,27 @@ impl Building {
 
     /// As [`Building::extract`]. Only the models that contribute need fit the schema.
     pub fn extract_with(&mut self, view: &View, extras: Extras) -> Result<Model> {
-        let ids = self.select(view)?;
+        let carry = |graph: &Federation, ids| {
+            Carriage::new(graph, vec![Portion::of_view(view, ids)], Purpose::File)
+                .map_err(unevaluable)
+        };
+        let (ids, mut carriage) = match self.prepared.take().filter(|p| p.view == *view.source()) {
+            Some(Prepared { ids, carriage, notes, .. }) => {
+                self.warnings.extend(notes);
+                (ids, carriage)
+            }
+            None => {
+                let ids = self.select(view)?;
+                (ids.clone(), carry(&self.federation, ids)?)
+            }
+        };
         if ids.is_empty() {
             self.warnings.push(warning(
                 "empty-selection",
                 "the view selects nothing, so the file holds only the project",
             ));
         }
-        let carry = |graph: &Federation, ids| {
-            Carriage::new(graph, vec![Portion::of_view(view, ids)], Purpose::File)
-                .map_err(unevaluable)
-        };
-        let mut carriage = carry(&self.federation, ids.clone())?;
-        let whole = carriage.iter().filter(|(_, level)| *level == Level::Whole).map(|(id, _)| id);
-        self.warnings.extend(self.shadow_warning(whole.cloned().collect())?);
+        self.warnings.extend(self.shadow_warning(whole_in(&carriage))?);
         let mut needed =
             narrowing::sources_of(&self.federation, &carriage, &self.options.decisions);
         // The far end of a deferred reference can be in any model.
@@ -284,6 +314,10 @@ impl Building {
                 && !(delivered.is_some_and(|model| model.get(own).is_some()) && is_ancestor())
         })
     }
+}
+
+fn whole_in(carriage: &Carriage) -> Vec<ObjectId> {
+    carriage.iter().filter(|(_, level)| *level == Level::Whole).map(|(id, _)| id.clone()).collect()
 }
 
 fn combining_warnings(federation: &Federation) -> impl Iterator<Item = Warning> {

@@ -17,10 +17,9 @@ pub async fn ask(link: Connection, pieces: Vec<MatchRequest>) -> Result<Vec<Ques
     let (mut replies, mut answers) =
         (reply.map_err(|status| link.error(status))?.into_inner(), Vec::new());
     while let Some(reply) = replies.message().await.map_err(|status| link.error(status))? {
-        reply
-            .answers
-            .into_iter()
-            .try_for_each(|piece| questions::add_piece(&mut answers, piece))?;
+        for piece in &reply.answers {
+            questions::add_piece(&mut answers, piece)?;
+        }
     }
     Ok(answers)
 }

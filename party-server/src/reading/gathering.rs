@@ -9,7 +9,6 @@ use futures::future::join_all;
 use ifcfed_client::{Connection, Error, ErrorKind, Result};
 use ifcfed_federation::{Options, Source};
 use ifcfed_ifc::{Class, ObjectId};
-use ifcfed_mvd::extract::{Carriage, Level, Portion, Purpose};
 use ifcfed_mvd::{Context, Key, Question, View};
 use ifcfed_proto::v1::{FetchRequest, MatchRequest, Member, Scope, Warning};
 use ifcfed_tables::{Links, Table, names_read};
@@ -21,7 +20,7 @@ use super::lens::Lens;
 use super::sources::{Foreign, sources};
 use super::{Building, calls, places, questions, warning};
 use crate::coordination::{offers, tags};
-use crate::errors::{Failure, unevaluable};
+use crate::errors::Failure;
 use crate::holdings::Holdings;
 use crate::party::Party;
 use crate::replication::{Delivery, Followers, Replica, contested};
@@ -155,18 +154,17 @@ impl Gathering<'_> {
         let mut asked = asked.map_err(|failure| failure.0)?;
         asked.extend_from_slice(&self.needs.objects);
         atlas.widen(&mut asked);
-        self.fetch(|_| calls::for_objects(&asked))?;
+        let request = calls::for_objects(&asked);
+        self.fetch(|_| request.clone())?;
         let mut building = self.building(Some(&atlas))?;
         if self.needs.need == Need::Objects || building.federation().sources().len() < 2 {
             return Ok(building);
         }
-        let portion = Portion::of(building.select(view)?);
-        let carriage = Carriage::new(building.federation(), vec![portion], Purpose::File)
-            .map_err(unevaluable)?;
-        let whole = carriage.iter().filter(|(_, level)| *level == Level::Whole);
-        let mut brought: Vec<ObjectId> = whole.map(|(id, _)| id.clone()).collect();
+        let mut brought = building.brought_by(view)?;
         atlas.widen(&mut brought);
         brought.retain(|id| asked.binary_search(id).is_err());
+        let links = |others: &[Other]| others.iter().filter(|other| other.link.is_some()).count();
+        let reached = links(&self.others);
         let more = self.receive(|other| {
             let lacking = brought.iter().filter(|id| !other.fetched.holds(id));
             calls::for_objects(&lacking.cloned().collect::<Vec<_>>())
@@ -175,6 +173,10 @@ impl Gathering<'_> {
         let having = more.iter().filter(|(_, delivery)| !delivery.models.is_empty());
         let having: BTreeSet<String> =
             having.map(|(at, _)| self.others[*at].member.name.clone()).collect();
+        if having.is_empty() && links(&self.others) == reached {
+            building.warnings = self.warnings;
+            return Ok(building);
+        }
         asked.append(&mut brought);
         self.fetch(|other| match having.contains(&other.member.name) {
             true => calls::for_objects(&asked),

@@ -30,21 +30,17 @@ pub fn answer<'m>(
 }
 
 /// The hashes of these objects' keys, in pieces that fit a message.
-pub fn hashed(ids: &[ObjectId]) -> impl Iterator<Item = Vec<Bytes>> {
-    let hash = |id| Bytes::copy_from_slice(&key_hash(id).0);
-    ids.chunks(HASHES_IN_PIECE).map(move |ids| ids.iter().map(hash).collect())
+pub fn hashed(ids: &[ObjectId]) -> impl Iterator<Item = Bytes> {
+    ids.chunks(HASHES_IN_PIECE).map(|ids| ids.iter().flat_map(|id| key_hash(id).0).collect())
 }
 
 /// Questions for another party, which name their objects by hash.
 pub fn blinded(questions: &[Question]) -> impl Iterator<Item = StepIds> {
-    (0..).zip(questions).flat_map(|(question, Question { step, inputs })| {
-        let pieces = hashed(inputs).chain(inputs.is_empty().then(Vec::new));
-        pieces.map(move |key_hashes| StepIds {
-            question,
-            step: *step,
-            key_hashes,
-            keys: Vec::new(),
-        })
+    (0..).zip(questions).flat_map(|(question, Question { step, inputs, goals })| {
+        let blank = move || StepIds { question, step: *step, ..StepIds::default() };
+        let inputs = hashed(inputs).chain(inputs.is_empty().then(Bytes::new));
+        let goals = hashed(goals).map(move |goal_hashes| StepIds { goal_hashes, ..blank() });
+        inputs.map(move |key_hashes| StepIds { key_hashes, ..blank() }).chain(goals)
     })
 }
 
@@ -62,14 +58,14 @@ pub fn to_wire<'l>(lists: impl Iterator<Item = (u32, &'l [ObjectId])>) -> Vec<St
     pieces.collect()
 }
 
-/// Adds a piece to the lists that [`to_wire`] split.
-pub fn add_piece(lists: &mut Vec<Question>, piece: StepIds) -> Result<()> {
+/// Adds the keys in a piece to the lists that [`to_wire`] split, and gives its list.
+pub fn add_piece<'l>(lists: &'l mut Vec<Question>, piece: &StepIds) -> Result<&'l mut Question> {
     if piece.question as usize == lists.len() {
-        lists.push(Question { step: piece.step, inputs: Vec::new() });
+        lists.push(Question { step: piece.step, ..Question::default() });
     }
     let list = lists
         .get_mut(piece.question as usize)
         .ok_or_else(|| Error::bad_input("the questions are out of order"))?;
     list.inputs.extend(piece.keys.iter().map(|key| ObjectId::from_key(key)));
-    Ok(())
+    Ok(list)
 }

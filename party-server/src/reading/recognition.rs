@@ -1,7 +1,8 @@
 //! Which objects a peer means by the hashes in its request.
 
 use foldhash::HashMap;
-use ifcfed_ifc::{Hash, Model, ObjectId};
+use ifcfed_ifc::{Graph, Hash, Model, ObjectId};
+use rayon::prelude::*;
 
 /// What a request calls an object, so that only a party that knows its GlobalId can tell which.
 pub fn key_hash(id: &ObjectId) -> Hash {
@@ -21,11 +22,15 @@ impl Recognition {
         let known = |id: &ObjectId| (key_hash(id), id.clone());
         match self.seen.insert(number, model.clone()) {
             Some(last) => self.ids.extend(model.changes_since(&last).iter().map(|c| known(c.id()))),
-            None => self.ids.extend(model.entries().map(|entry| known(&entry.id))),
+            None => {
+                let all: Vec<_> = model.ids().par_iter().with_min_len(1024).map(known).collect();
+                self.ids.extend(all);
+            }
         }
     }
 
-    pub fn get(&self, hash: &[u8]) -> Option<&ObjectId> {
-        self.ids.get(&Hash::from_slice(hash)?)
+    /// The known objects among hashes that stand one after the other.
+    pub fn find(&self, hashes: &[u8]) -> Vec<&ObjectId> {
+        hashes.as_chunks().0.iter().filter_map(|hash| self.ids.get(&Hash(*hash))).collect()
     }
 }

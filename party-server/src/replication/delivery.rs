@@ -56,6 +56,7 @@ impl Delivery {
                 stand_in,
                 links: Box::default(),
                 properties: Default::default(),
+                name_mark: None,
             };
             entries.entry(model).or_default().push(Arc::new(entry));
         }

@@ -3,12 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use ifcfed_client::Result;
 use ifcfed_ifc::{Class, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Extraction, Portion, Purpose};
 use ifcfed_proto::v1::{ObjectVersion, Parcel, Receipt};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::delivery::{Delivery, Differences};
 use super::parcels;
@@ -42,13 +41,35 @@ struct PeerState {
 
 /// Each peer has a lock of its own, and none is held while sending, so a slow one holds up no other.
 #[derive(Default)]
-pub struct Suppliers(Mutex<HashMap<String, Arc<Mutex<PeerState>>>>, Mutex<Recognition>);
+pub struct Suppliers {
+    peers: Mutex<HashMap<String, Arc<Mutex<PeerState>>>>,
+    /// By the first of the peers that the rules and the index treat alike.
+    projections: Mutex<HashMap<String, Arc<Mutex<Projection>>>>,
+    recognition: Mutex<Recognition>,
+}
 
 impl Suppliers {
     /// Drops what is kept for a party that has left.
-    #[allow(dead_code)]
     pub fn forget(&self, peer: &str) {
-        self.0.lock().remove(peer);
+        self.peers.lock().remove(peer);
+        self.projections.lock().remove(peer);
+    }
+
+    /// Works out what each peer may see, so that its first request need not wait for that.
+    pub fn prepare(party: &Party) -> Result<()> {
+        for member in party.membership.others().iter().filter(|member| !member.removed) {
+            Supply::to(&member.name, party).visible()?;
+        }
+        drop(Suppliers::recognition(party));
+        Ok(())
+    }
+
+    fn recognition(party: &Party) -> MutexGuard<'_, Recognition> {
+        let mut known = party.suppliers.recognition.lock();
+        for own in party.ledger.holdings().published() {
+            known.learn(own.revision.model_number, &own.model);
+        }
+        known
     }
 }
 
@@ -65,7 +86,7 @@ impl<'s> Supply<'s> {
         Supply {
             party,
             peer,
-            state: party.suppliers.0.lock().entry(peer.into()).or_default().clone(),
+            state: party.suppliers.peers.lock().entry(peer.into()).or_default().clone(),
             lens: Arc::default(),
         }
     }
@@ -76,18 +97,14 @@ impl<'s> Supply<'s> {
     }
 
     /// The objects with these key hashes, of those that the peer may see.
-    pub fn recognise(&self, hashes: &[Bytes]) -> Result<Vec<ObjectId>> {
+    pub fn recognise(&self, hashes: &[u8]) -> Result<Vec<ObjectId>> {
         if hashes.is_empty() {
             return Ok(Vec::new());
         }
-        let (visible, holdings) = (self.visible()?, self.party.ledger.holdings());
-        let mut known = self.party.suppliers.1.lock();
-        holdings
-            .published()
-            .iter()
-            .for_each(|own| known.learn(own.revision.model_number, &own.model));
-        let is_visible = |id: &&ObjectId| visible.iter().any(|(_, model)| model.get(id).is_some());
-        Ok(hashes.iter().filter_map(|hash| known.get(hash)).filter(is_visible).cloned().collect())
+        let visible = self.visible()?;
+        let is_visible = |id: &&ObjectId| visible.iter().any(|(_, m)| m.class_of(id).is_some());
+        let known = Suppliers::recognition(self.party);
+        Ok(known.find(hashes).into_iter().filter(is_visible).cloned().collect())
     }
 
     /// All that the peer may see now, by model number.
@@ -232,10 +249,19 @@ impl<'s> Supply<'s> {
     }
 
     fn project(&self, state: &mut PeerState, publication: &Publication) -> Result<()> {
-        state.projection = state
-            .projection
-            .advanced(publication, self.peer, Undecided::Withheld)
-            .map_err(unevaluable)?;
+        let members = self.party.membership.others().into_iter().filter(|member| !member.removed);
+        let alike =
+            members.map(|m| m.name).filter(|name| publication.treats_alike(name, self.peer));
+        let first = alike.min().unwrap_or_else(|| self.peer.into());
+        let mut projections = self.party.suppliers.projections.lock();
+        if first != self.peer {
+            projections.remove(self.peer);
+        }
+        let shared = projections.entry(first.clone()).or_default().clone();
+        drop(projections);
+        let mut shared = shared.lock();
+        *shared = shared.advanced(publication, &first, Undecided::Withheld).map_err(unevaluable)?;
+        state.projection = shared.clone();
         Ok(())
     }
 }

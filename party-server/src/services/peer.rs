@@ -53,11 +53,10 @@ impl Peer for Service {
             let (view, lens) =
                 (party.views.of_peer(view.unwrap_or_default())?, Lens::new(outlook)?);
             let (supply, mut asked) = (Supply::to(&peer, &party), Vec::new());
-            for mut piece in pieces.into_iter().flat_map(|piece| piece.questions) {
-                piece
-                    .keys
-                    .extend(supply.recognise(&piece.key_hashes)?.iter().map(|id| id.key().into()));
-                questions::add_piece(&mut asked, piece)?;
+            for piece in pieces.into_iter().flat_map(|piece| piece.questions) {
+                let question = questions::add_piece(&mut asked, &piece)?;
+                question.inputs.extend(supply.recognise(&piece.key_hashes)?);
+                question.goals.extend(supply.recognise(&piece.goal_hashes)?);
             }
             asked.iter_mut().for_each(|question| question.inputs.sort());
             let visible = supply.visible()?;

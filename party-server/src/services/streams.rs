@@ -133,7 +133,7 @@ impl Service {
             limits: self.party.limits.files.clone(),
             ..ReadOptions::default()
         };
-        let (sender, receiver) = mpsc::channel(4 * PIECES_AHEAD);
+        let (sender, receiver) = mpsc::channel(PIECES_AHEAD / 2);
         let reading = blocking(move || {
             let _place = place;
             let name = if file_name.is_empty() { "the file" } else { &file_name };

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use ifcfed_client::Result;
 use ifcfed_ifc::ObjectId;
 use ifcfed_proto::v1;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::custody::Custody;
@@ -112,7 +113,7 @@ impl Audience {
 }
 
 /// The index's word on one object.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Claim {
     /// This party owns it, and has registered this audience.
@@ -126,26 +127,46 @@ pub enum Claim {
     },
 }
 
+impl Claim {
+    fn lets_see(&self, party: &str) -> bool {
+        match self {
+            Claim::Foreign { owner, audience } => owner == party || audience.includes(party),
+            Claim::Owned(audience) => audience.includes(party),
+        }
+    }
+}
+
 /// By object. An object without a claim is private, or waits for the controller.
 #[derive(Clone, Default)]
 pub struct Claims {
-    by_object: HashMap<ObjectId, Claim>,
+    by_object: HashMap<ObjectId, Arc<Claim>>,
+    /// Millions of objects share a few claims. Some may no longer be in use.
+    distinct: HashSet<Arc<Claim>>,
     pub custody: Arc<Custody>,
 }
 
 impl Claims {
     pub fn load(store: &Store) -> Result<Claims> {
-        let rows = store.named_rows(&CLAIMS)?.into_iter();
-        let by_object = rows.map(|(key, claim)| (ObjectId::from_key(&key), claim)).collect();
-        Ok(Claims { by_object, custody: Arc::new(Custody::load(store)?) })
+        let mut by_object = HashMap::default();
+        let mut decoded: HashMap<Vec<u8>, Arc<Claim>> = HashMap::default();
+        store.scan(&CLAIMS.key(""), |key, row| {
+            if !decoded.contains_key(row) {
+                decoded.insert(row.into(), Arc::new(CLAIMS.decode(row)?));
+            }
+            by_object
+                .insert(ObjectId::from_key(&String::from_utf8_lossy(key)), decoded[row].clone());
+            Ok(())
+        })?;
+        let distinct = decoded.into_values().collect();
+        Ok(Claims { by_object, distinct, custody: Arc::new(Custody::load(store)?) })
     }
 
     pub fn get(&self, id: &ObjectId) -> Option<&Claim> {
-        self.by_object.get(id)
+        self.by_object.get(id).map(Arc::as_ref)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&ObjectId, &Claim)> {
-        self.by_object.iter()
+        self.by_object.iter().map(|(id, claim)| (id, &**claim))
     }
 
     pub fn is_owned(&self, id: &ObjectId) -> bool {
@@ -154,19 +175,28 @@ impl Claims {
 
     /// Whether the index lets a party see an object.
     pub fn lets_see(&self, party: &str, id: &ObjectId) -> bool {
-        match self.get(id) {
-            Some(Claim::Foreign { owner, audience }) => owner == party || audience.includes(party),
-            Some(Claim::Owned(audience)) => audience.includes(party),
-            None => false,
-        }
+        self.get(id).is_some_and(|claim| claim.lets_see(party))
+    }
+
+    /// True only if the index lets both see the same objects.
+    pub fn treat_alike(&self, party: &str, other: &str) -> bool {
+        self.distinct.iter().all(|claim| claim.lets_see(party) == claim.lets_see(other))
+    }
+
+    fn set(&mut self, id: ObjectId, claim: Claim) {
+        let shared = self.distinct.get(&claim).cloned().unwrap_or_else(|| {
+            let new = Arc::new(claim);
+            self.distinct.insert(new.clone());
+            new
+        });
+        self.by_object.insert(id, shared);
     }
 
     /// Takes these entries of the index for other parties' objects, in a copy that is not stored.
     pub fn assume_foreign(&mut self, entries: Vec<v1::IndexEntry>) {
         for v1::IndexEntry { global_id, owner, audience, .. } in entries {
             let audience = Audience::from_wire(audience.unwrap_or_default());
-            self.by_object
-                .insert(ObjectId::from_key(&global_id), Claim::Foreign { owner, audience });
+            self.set(ObjectId::from_key(&global_id), Claim::Foreign { owner, audience });
         }
     }
 
@@ -179,19 +209,23 @@ impl Claims {
     }
 
     /// Sets or removes claims in a commit.
-    pub fn update(commit: &mut Commit, updates: Vec<(ObjectId, Option<Claim>)>) -> Result<()> {
-        let claims = &mut Arc::make_mut(&mut commit.next.claims).by_object;
+    pub fn update(commit: &mut Commit, mut updates: Vec<(ObjectId, Option<Claim>)>) -> Result<()> {
+        let claims = Arc::make_mut(&mut commit.next.claims);
+        let (prefix, mut encoded) = (CLAIMS.key(""), HashMap::default());
+        // Sorting is cheaper here than among the batch's longer keys.
+        updates.par_sort_by(|(a, _), (b, _)| a.cmp(b));
+        claims.by_object.reserve(updates.len().saturating_sub(claims.by_object.len()));
         for (id, claim) in updates {
-            match claim {
-                Some(claim) => {
-                    commit.batch.put(&CLAIMS, id.key(), &claim)?;
-                    claims.insert(id, claim);
-                }
-                None => {
-                    commit.batch.delete(&CLAIMS, id.key());
-                    claims.remove(&id);
-                }
+            let Some(claim) = claim else {
+                commit.batch.set(&prefix, id.key().as_bytes(), None);
+                claims.by_object.remove(&id);
+                continue;
+            };
+            if !encoded.contains_key(&claim) {
+                encoded.insert(claim.clone(), CLAIMS.encode(&claim)?);
             }
+            commit.batch.set(&prefix, id.key().as_bytes(), encoded.get(&claim).cloned());
+            claims.set(id, claim);
         }
         commit.change_grants()
     }

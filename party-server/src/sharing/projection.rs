@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use ifcfed_ifc::{Model, ObjectId};
+use foldhash::HashSet;
+use ifcfed_ifc::{Entry, Model, ObjectId};
 use ifcfed_mvd::Result;
 use ifcfed_mvd::extract::{Carriage, MAX_PORTIONS, Portion, Purpose};
 
@@ -72,20 +73,24 @@ impl Projection {
                     }
                     inputs => inputs,
                 });
-            let is_own = |id: &ObjectId| match claims.get(id) {
-                None => {
-                    undecided == Undecided::Assumed
-                        && own.model.get(id).is_some_and(|entry| !only_stands_in(&own.model, entry))
-                }
-                Some(Claim::Owned(_)) if own.model.get(id).is_some_and(|entry| entry.stand_in) => {
-                    false
-                }
+            let owns = |entry: &Entry| match claims.get(&entry.id) {
+                None => undecided == Undecided::Assumed && !only_stands_in(&own.model, entry),
+                Some(Claim::Owned(_)) if entry.stand_in => false,
                 Some(Claim::Owned(_)) => {
-                    !claims.custody.is_received(id) || publication.stands(own, id)
+                    !claims.custody.is_received(&entry.id) || publication.stands(own, &entry.id)
                 }
                 Some(Claim::Foreign { .. }) => false,
             };
             let carry = || {
+                // One pass in order is much quicker than looking most of the objects up.
+                let is_most = grants.iter().any(|grant| grant.ids.len() > own.model.len() / 4);
+                let others: Option<HashSet<&ObjectId>> = is_most.then(|| {
+                    own.model.entries().filter(|entry| !owns(entry)).map(|e| &e.id).collect()
+                });
+                let is_own = |id: &ObjectId| match &others {
+                    Some(others) => !others.contains(id),
+                    None => own.model.get(id).is_some_and(|entry| owns(entry)),
+                };
                 let mut portions = portions(&grants, claims, party, &is_own);
                 portions.retain(|p| !is_crowded || !p.ids.is_empty() || !p.annotated.is_empty());
                 let purpose = Purpose::Share { is_foreign: &|id| !is_own(id) };

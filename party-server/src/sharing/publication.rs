@@ -115,6 +115,13 @@ impl Publication {
         stands_in_model(self.models.iter().map(|model| &model.own), own, id)
     }
 
+    /// Whether every rule and every claim says the same of both, so that they see the same.
+    pub fn treats_alike(&self, party: &str, other: &str) -> bool {
+        let mut audiences = self.holdings.rules.values().map(|rule| &rule.audience);
+        audiences.all(|audience| audience.includes(party) == audience.includes(other))
+            && self.holdings.claims.treat_alike(party, other)
+    }
+
     /// The classes of which a party may see objects.
     pub fn classes_for(&self, party: &str) -> BTreeSet<Class> {
         let grants = self.models.iter().flat_map(|model| &model.grants);
@@ -218,10 +225,12 @@ impl Grant {
 
 fn wishes(models: &[PublishedModel], holdings: &Holdings) -> Wishes {
     let mut wishes = Wishes::default();
-    let stand_in = || Wish { audience: Audience::nobody(), is_stand_in: true };
+    let nobody = Audience::nobody();
+    let stand_in = || Wish { audience: nobody.clone(), is_stand_in: true };
     for grant in models.iter().flat_map(|model| &model.grants) {
         let audience = &grant.rule.audience;
         let mut unions: HashMap<Audience, Audience> = HashMap::default();
+        wishes.reserve(grant.reach.whole.len().saturating_sub(wishes.len()));
         for (id, is_stand_in) in &grant.reach.whole {
             let wish = wishes.entry(id.clone()).or_insert_with(stand_in);
             // A stand-in in one model must not widen the audience of the object in another.

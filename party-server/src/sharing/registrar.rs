@@ -15,9 +15,12 @@ use super::{Audience, Claim, Claims};
 use crate::chore::Chore;
 use crate::errors::blocking;
 use crate::party::Party;
+use crate::replication::Suppliers;
 use crate::store::Table;
 
 const REGISTRATION: Table<Registration> = Table::new("meta");
+/// With this many newly shared objects, a peer would notice the wait for its first answer.
+const WORTH_PREPARING: usize = 50_000;
 
 /// The last registration that the controller acknowledged.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,6 +93,8 @@ pub async fn pass(party: &Arc<Party>) -> Result<()> {
     let review = party.registrar.audiences_are_stale.swap(false, Ordering::Relaxed) || contest;
     let (wishes, mut change) = (publication.wishes.clone(), publication.holdings.change);
     if review || !observed.wishes.as_ref().is_some_and(|last| Arc::ptr_eq(last, &wishes)) {
+        let known = observed.wishes.as_ref().map_or(0, |last| last.len());
+        let is_large = wishes.len() >= known + WORTH_PREPARING;
         // Until this pass is through, the next must do all of it again.
         (observed.wishes, observed.claims_version) = (None, None);
         let claims = publication.holdings.claims.clone();
@@ -117,6 +122,13 @@ pub async fn pass(party: &Arc<Party>) -> Result<()> {
         if let Some(own_change) = own_change {
             change += u64::from(own_change == change + 1);
             announce(party).await?;
+        }
+        if is_large {
+            let own = party.clone();
+            // A request that meets the same fault will report it.
+            party.spawn(
+                async move { _ = own.in_background(|party| Suppliers::prepare(party)).await },
+            );
         }
     }
     party.registrar.registered.send_replace(change);
@@ -159,6 +171,7 @@ impl Plan {
                 plan.outcome.insert(id.clone(), None);
             }
         }
+        plan.outcome.reserve(wishes.len().saturating_sub(claims.iter().size_hint().0));
         for (id, wish) in wishes {
             let claim = claims.get(id);
             let must_claim = match claim {

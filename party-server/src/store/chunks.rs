@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ifcfed_client::Result;
-use ifcfed_ifc::{Chunk, Chunks, Hash, Packed, closure};
+use ifcfed_ifc::{Chunk, Chunks, Hash, Packed};
+use rayon::prelude::*;
 
 use super::{Batch, Store, failure};
 use crate::errors::content;
@@ -26,19 +27,40 @@ impl StoredChunks {
         source: &dyn Chunks,
         roots: impl IntoIterator<Item = Hash>,
     ) -> Result<u64> {
-        let mut missing = Vec::new();
-        let is_here = |hash| self.read(hash, |_| Ok(())).map(|found| found.is_some());
-        let note = |hash, packed| {
-            missing.push((hash, packed));
-            Ok(())
+        let is_first = self.is_empty()?;
+        let lacking = |hash: &Hash| {
+            let is_here = !is_first && self.read(*hash, |_| Ok(()))?.is_some();
+            (!is_here).then(|| Ok((*hash, source.packed(*hash)?))).transpose()
         };
-        closure(source, roots, is_here, note).map_err(content)?;
-        // RocksDB takes keys much faster in their order.
-        missing.sort_unstable_by_key(|(hash, _)| *hash);
-        missing
-            .iter()
-            .for_each(|(hash, packed)| batch.put_bytes(&self.key(*hash), packed.as_bytes()));
-        Ok(missing.iter().map(|(_, packed)| packed.as_bytes().len() as u64).sum())
+        let (mut missing, mut seen) = (Vec::new(), foldhash::HashSet::default());
+        let mut level: Vec<Hash> = roots.into_iter().collect();
+        seen.reserve(level.len());
+        while !level.is_empty() {
+            level.retain(|hash| seen.insert(*hash));
+            let found = level.par_iter().with_min_len(256).filter_map(|h| lacking(h).transpose());
+            let found: Vec<(Hash, Packed)> =
+                found.collect::<ifcfed_ifc::Result<_>>().map_err(content)?;
+            level.clear();
+            for (_, packed) in &found {
+                level.extend(packed.children().map_err(content)?);
+            }
+            missing.extend(found);
+        }
+        drop((seen, level));
+        // Sorting is cheaper here than among the batch's longer keys.
+        missing.par_sort_unstable_by_key(|(hash, _)| u128::from_be_bytes(hash.0));
+        let bytes = missing.iter().map(|(_, packed)| packed.as_bytes().len() as u64).sum();
+        for (hash, packed) in missing {
+            batch.set(&self.prefix, &hash.0, Some(packed.into()));
+        }
+        Ok(bytes)
+    }
+
+    fn is_empty(&self) -> Result<bool> {
+        let mut rows = self.store.db.raw_iterator();
+        rows.seek(&self.prefix);
+        rows.status().map_err(failure)?;
+        Ok(rows.key().is_none_or(|key| !key.starts_with(&self.prefix)))
     }
 
     /// Adds to `batch` the removal of all that `roots` do not reach.
@@ -96,6 +118,10 @@ impl StoredChunks {
 impl Chunks for StoredChunks {
     fn find(&self, hash: Hash) -> ifcfed_ifc::Result<Option<Arc<Chunk>>> {
         self.store.cache.get_or_load(hash, || self.read(hash, |bytes| Chunk::unpack(hash, bytes)))
+    }
+
+    fn find_in_passing(&self, hash: Hash) -> ifcfed_ifc::Result<Option<Arc<Chunk>>> {
+        self.read(hash, |bytes| Chunk::unpack(hash, bytes).map(Arc::new))
     }
 
     fn find_packed(&self, hash: Hash) -> ifcfed_ifc::Result<Option<Packed>> {

@@ -17,22 +17,27 @@
 //! | `project_views` | a name | the approved views that the party has used |
 //! | `replicas` | an owner | how far its replica has come |
 //! | `replica` | owner, `e`, `c` or `v`, a hash | its entries, chunks and vetting, apart so that they can be erased |
+//! | `renewals`, `lineage`, `resolved` | | renewed GlobalIds; what deferred references came to |
+//! | `tags`, `project_tags`, `gates`, `decisions` | | what their commands set |
+//! | `tickets`, `locks`, `proposals` | an id | one of each; `ticket`, `lock_roots` and `proposal` have their bulk |
+//! | `table_versions`, `table_rows`, `table_offers` | | linked tables, and who gets them |
 //!
 //! One synced batch is one change, so that each is whole or absent after a crash. Replication needs
 //! no outbox beside this: what must be registered or sent is worked out from the stored state.
 
+mod batch;
 mod chunks;
 
 use std::marker::PhantomData;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use batch::Batch;
 pub use chunks::StoredChunks;
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::ChunkCache;
 use rocksdb::{
     BlockBasedOptions, BottommostLevelCompaction, CompactOptions, DB, DBCompressionType, Options,
-    WriteBatch, WriteOptions,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -61,33 +66,22 @@ impl<T> Table<T> {
     pub fn key(&self, key: impl AsRef<[u8]>) -> Vec<u8> {
         [self.name.as_bytes(), &[0], key.as_ref()].concat()
     }
-}
 
-/// Writes that happen together.
-#[derive(Default)]
-pub struct Batch(WriteBatch);
-
-impl Batch {
-    pub fn put<T: Serialize>(
-        &mut self,
-        table: &Table<T>,
-        key: impl AsRef<[u8]>,
-        row: &T,
-    ) -> Result<()> {
-        self.0.put(table.key(key), serde_json::to_vec(row).map_err(Error::internal)?);
-        Ok(())
+    pub fn encode(&self, row: &T) -> Result<Arc<[u8]>>
+    where
+        T: Serialize,
+    {
+        Ok(serde_json::to_vec(row).map_err(Error::internal)?.into())
     }
 
-    pub fn delete<T>(&mut self, table: &Table<T>, key: impl AsRef<[u8]>) {
-        self.0.delete(table.key(key));
-    }
-
-    pub fn put_bytes(&mut self, key: &[u8], value: &[u8]) {
-        self.0.put(key, value);
-    }
-
-    pub fn delete_bytes(&mut self, key: &[u8]) {
-        self.0.delete(key);
+    pub fn decode(&self, bytes: &[u8]) -> Result<T>
+    where
+        T: DeserializeOwned,
+    {
+        let damaged = |cause| {
+            Error::internal(format!("a row of the store's table {} is damaged: {cause}", self.name))
+        };
+        serde_json::from_slice(bytes).map_err(damaged)
     }
 }
 
@@ -106,6 +100,7 @@ impl Store {
             }
             _ => failure(cause),
         })?;
+        batch::clear_staging(path)?;
         let store =
             Store { db: Arc::new(db), cache: Arc::new(ChunkCache::new(CACHED_CHUNK_BYTES)) };
         match store.get(&FORMAT_ROW, "format")? {
@@ -135,7 +130,7 @@ impl Store {
         key: impl AsRef<[u8]>,
     ) -> Result<Option<T>> {
         let bytes = self.db.get_pinned(table.key(key)).map_err(failure)?;
-        bytes.map(|bytes| decode(table, &bytes)).transpose()
+        bytes.map(|bytes| table.decode(&bytes)).transpose()
     }
 
     /// The rows whose keys start with `prefix`, with those keys, in their order.
@@ -146,7 +141,7 @@ impl Store {
     ) -> Result<Vec<(Vec<u8>, T)>> {
         let mut rows = Vec::new();
         self.scan(&table.key(&prefix), |rest, value| {
-            rows.push(([prefix.as_ref(), rest].concat(), decode(table, value)?));
+            rows.push(([prefix.as_ref(), rest].concat(), table.decode(value)?));
             Ok(())
         })?;
         Ok(rows)
@@ -188,14 +183,12 @@ impl Store {
 
     /// Returns once the batch is on the disk.
     pub fn write(&self, batch: Batch) -> Result<()> {
-        let mut synced = WriteOptions::default();
-        synced.set_sync(true);
-        self.db.write_opt(batch.0, &synced).map_err(failure)
+        batch.write_to(&self.db, true)
     }
 
     /// Returns once the batch would outlive the process, though not a power cut.
     pub fn write_unsynced(&self, batch: Batch) -> Result<()> {
-        self.db.write(batch.0).map_err(failure)
+        batch.write_to(&self.db, false)
     }
 
     /// Waits for RocksDB's own threads, which must not be at work when the process ends.
@@ -237,14 +230,7 @@ fn options() -> Options {
     options
 }
 
-fn decode<T: DeserializeOwned>(table: &Table<T>, bytes: &[u8]) -> Result<T> {
-    let damaged = |cause| {
-        Error::internal(format!("a row of the store's table {} is damaged: {cause}", table.name))
-    };
-    serde_json::from_slice(bytes).map_err(damaged)
-}
-
-fn failure(cause: rocksdb::Error) -> Error {
+fn failure(cause: impl std::fmt::Display) -> Error {
     match cause.to_string() {
         text if text.contains("No space left") || text.contains("quota exceeded") => {
             Error::full("the server's disk is full; nothing was changed")

@@ -87,7 +87,7 @@ fn only_what_is_needed_is_fetched() {
         ("IfcWall", "W1 W2 W3", 1),
         ("IfcPipeSegment, Site_Log.Installed=TRUE, Name=P3", "P3", 1),
         ("select = 'IfcColumn'\nfollow = { to = 'task', where = 'Name=ZoneB' }", "C2 C3 ZoneB", 2),
-        (PIPES_OF_TASK_ON_STOREY, "Building Kitchen L1 P2 Project ZoneB", 6),
+        (PIPES_OF_TASK_ON_STOREY, "Building Kitchen L1 P2 Project ZoneB", 11),
     ];
     for (text, expected, rounds) in cases {
         let (ids, taken) = candidates(&parties(), &view(text));
@@ -98,7 +98,7 @@ fn only_what_is_needed_is_fetched() {
 #[test]
 fn a_step_that_the_view_lacks_is_refused() {
     for step in [7, 8, u32::MAX] {
-        let question = Question { step, inputs: Vec::new() };
+        let question = Question { step, ..Question::default() };
         assert!(view("IfcWall").answer(&building(), &question, &Context::default()).is_err());
     }
 }
