@@ -128,7 +128,13 @@ fn overlapping_rules_give_their_union_and_a_preview_shows_it() {
     judge::assert_valid(&project, &["preview.ifc"]);
 
     // A copy does not differ by what the owner only hides.
-    architect.ok("share add walls --view IfcWall --hide 'Cost_*' --hide '*.FireRating'");
+    let hidden = "--hide 'Cost_*' --hide '*.FireRating' --hide Pset_WallCommon.firerating";
+    let mistyped = ["Cots_*", "FireRating", "Pset_WallCommon,Cost_*"];
+    let idle = mistyped.map(|pattern| format!("--hide '{pattern}'")).join(" ");
+    let added = architect.json(&format!("share add walls --view IfcWall {hidden} {idle}"));
+    let warnings = added["warnings"].as_array().unwrap().iter();
+    let named: Vec<_> = warnings.filter_map(|told| told.as_str()?.split('"').nth(1)).collect();
+    assert_eq!(named, mistyped);
     architect.ok("sync");
     contractor.ok("subscribe add walls --view IfcWall");
     contractor.ok("sync");

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use ifcfed_ifc::{Chunks, Class, Draft, Ref, Result, Schema, Value};
+use ifcfed_ifc::{Chunks, Class, Draft, Node, Ref, Result, Schema, Value};
 
 /// The attributes that list properties, in sets and in complex properties.
 const MEMBERS: [&str; 5] =
@@ -34,6 +34,36 @@ impl Pattern {
     /// Whether it matches all of a name.
     pub fn matches(&self, name: &str) -> bool {
         self.matches_folded(&name.to_lowercase())
+    }
+
+    /// Whether it hides any of an object's own property sets, or anything in one.
+    pub fn hides_any_of(&self, object: &Node) -> Result<bool> {
+        let name = |node: &Node| node.text("Name").unwrap_or_default().trim().to_lowercase();
+        for set in object.property_sets()? {
+            let top = name(&set);
+            let mut pending = vec![(set, top.clone(), 0)];
+            while let Some((node, path, depth)) = pending.pop() {
+                if self.matches_folded(&path)
+                    || depth > 1 && self.matches_folded(&format!("{top}.{}", name(&node)))
+                {
+                    return Ok(true);
+                }
+                let enters = depth <= MAX_NESTING && self.may_match_below(&top);
+                for list in MEMBERS.into_iter().filter(|_| enters) {
+                    for member in node.nodes(list)? {
+                        let path = format!("{path}.{}", name(&member));
+                        pending.push((member, path, depth + 1));
+                    }
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether its start leaves room for a property of this set.
+    fn may_match_below(&self, set: &str) -> bool {
+        let (start, set) = (self.0.split('*').next().unwrap_or_default(), format!("{set}."));
+        start.starts_with(&set) || self.0.contains('*') && set.starts_with(start)
     }
 
     fn matches_folded(&self, folded: &str) -> bool {

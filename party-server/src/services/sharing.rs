@@ -15,7 +15,7 @@ use crate::coordination::offers;
 use crate::errors::unevaluable;
 use crate::party::Party;
 use crate::reading::{Building, warning};
-use crate::sharing::{Rule, Subscription, preview};
+use crate::sharing::{Rule, Subscription, patterns, preview};
 use crate::users::Role;
 
 #[tonic::async_trait]
@@ -148,7 +148,9 @@ fn put_rule(party: &Arc<Party>, actor: &str, rule: ShareRule) -> Result<PutRuleR
     if rule.table().is_some() {
         selected = offers::check_rule(party, &rule, &mut warnings)?;
     }
-    for own in holdings.models.values().filter(|own| rule.applies_to(&own.revision.model)) {
+    let models = || holdings.models.values().filter(|own| rule.applies_to(&own.revision.model));
+    warnings.extend(patterns::idle(&rule, &Vec::from_iter(models().map(|own| &own.model)))?);
+    for own in models() {
         let selection = rule.view.select(&own.model, &Context::default()).map_err(unevaluable)?;
         selected += selection.ids.len() as u64;
         warnings.extend(

@@ -6,6 +6,7 @@
 
 mod claims;
 pub mod custody;
+pub mod patterns;
 pub mod preview;
 pub mod projection;
 mod publication;
