@@ -3,14 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use ifcfed_client::{Error, ErrorKind, Result};
-use ifcfed_proto::v1::{Scope, Warning};
+use ifcfed_ifc::ObjectId;
+use ifcfed_proto::v1::{IndexEntry, Scope, Warning};
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
 use crate::holdings::Holdings;
 use crate::party::Party;
 use crate::reading::warning;
+use crate::sharing::{Claim, Claims, Publication};
 use crate::store::Table;
 
 const TAGS: Table<Tag> = Table::new("project_tags");
@@ -70,4 +73,40 @@ pub fn of_scope(party: &Party, scope: &Scope, warnings: &mut Vec<Warning>) -> Re
 /// Today's rules and claims, with the revisions that were published at a change.
 pub fn holdings_at(party: &Party, change: u64) -> Result<Arc<Holdings>> {
     Ok(Arc::new(party.ledger.holdings().with_models(party.ledger.models_at(change)?)))
+}
+
+/// What today's rules select from the revisions at a change, with who owns it for this peer. It blocks.
+///
+/// What the party has given away since counts as its own, if the new owner lets the peer see it:
+/// only the former owner has its past.
+pub fn publication_at(party: &Party, change: u64, peer: &str) -> Result<Publication> {
+    let mut holdings = holdings_at(party, change)?;
+    let (custody, given) = holdings.claims.custody.without_gifts_after(change);
+    let mut regained: HashSet<ObjectId> = given.into_iter().collect();
+    regained.retain(|id| holdings.claims.lets_see(peer, id));
+    if !regained.is_empty() {
+        let others = holdings.claims.iter().filter_map(|(id, claim)| match claim {
+            Claim::Foreign { owner, audience } if !regained.contains(id) => Some(IndexEntry {
+                global_id: id.key().into(),
+                owner: owner.clone(),
+                audience: Some(audience.to_wire()),
+                ..IndexEntry::default()
+            }),
+            _ => None,
+        });
+        let mut claims = Claims::default();
+        claims.assume_foreign(others.collect());
+        claims.custody = Arc::new(custody);
+        Arc::make_mut(&mut holdings).claims = Arc::new(claims);
+    }
+    let mut publication = Publication::of(holdings, &Publication::default())?;
+    // An object that is gone has no claim any more. It is this party's to give, unless it was a shadow.
+    let is_open =
+        |id: &&ObjectId| publication.holdings.claims.get(id).is_none() && !regained.contains(*id);
+    let open = publication.wishes.keys().filter(is_open).map(|id| id.key().into()).collect();
+    let identity = &party.membership.identity;
+    let mut entries = Handle::current().block_on(identity.controller().look_up(open))?;
+    entries.retain(|entry| entry.owner != identity.party());
+    Arc::make_mut(&mut Arc::make_mut(&mut publication.holdings).claims).assume_foreign(entries);
+    Ok(publication)
 }

@@ -190,16 +190,7 @@ impl<'s> Supply<'s> {
     /// Sends what today's rules and claims give the peer of the revisions at a project tag.
     pub fn fetch_at(&self, tag: &str, out: impl FnMut(Parcel) -> Result<()>) -> Result<()> {
         let then = tags::find(self.party, tag)?.change_of(self.party.membership.name());
-        let mut publication =
-            Publication::of(tags::holdings_at(self.party, then)?, &Publication::default())?;
-        // An object that is gone has no claim any more. It is this party's to give, unless it was a shadow.
-        let unclaimed =
-            publication.wishes.keys().filter(|id| publication.holdings.claims.get(id).is_none());
-        let identity = &self.party.membership.identity;
-        let look_up = identity.controller().look_up(unclaimed.map(|id| id.key().into()).collect());
-        let mut entries = tokio::runtime::Handle::current().block_on(look_up)?;
-        entries.retain(|entry| entry.owner != identity.party());
-        Arc::make_mut(&mut Arc::make_mut(&mut publication.holdings).claims).assume_foreign(entries);
+        let publication = tags::publication_at(self.party, then, self.peer)?;
         let projection = Projection::default()
             .advanced(&publication, self.peer, Undecided::Assumed)
             .map_err(unevaluable)?;

@@ -66,6 +66,9 @@ pub struct Gift {
     pub is_farewell: bool,
     /// The names of the property sets that are handed over.
     pub property_sets: BTreeSet<String>,
+    /// The giver's last change as their owner, once they are given and if it is known.
+    #[serde(default)]
+    pub last_change: Option<u64>,
 }
 
 /// How received objects are shared.
@@ -145,6 +148,17 @@ impl Custody {
         }
         Arc::make_mut(&mut commit.next.claims).custody = Arc::new(Custody::new(transfers));
         commit.change_grants()
+    }
+
+    /// As if nothing had been given after a change, and the objects that were.
+    pub fn without_gifts_after(&self, change: u64) -> (Custody, Vec<ObjectId>) {
+        let is_later = |(_, transfer): &(String, Arc<Transfer>)| matches!(&transfer.stage, Stage::Given(gift) if gift.last_change >= Some(change));
+        let (later, earlier): (BTreeMap<_, _>, _) =
+            self.transfers.clone().into_iter().partition(is_later);
+        let custody = Custody::new(earlier);
+        let given = later.values().flat_map(|transfer| transfer.ids());
+        let given = given.filter(|id| custody.given_to(id).is_none()).collect();
+        (custody, given)
     }
 
     pub fn get(&self, offer: &str) -> Option<&Arc<Transfer>> {

@@ -306,7 +306,9 @@ async fn give(party: &Arc<Party>, offer: &Offer, record: Option<Arc<Transfer>>) 
         }
         let mut commit = party.ledger.begin();
         let gift = match record.as_ref().map(|record| &record.stage) {
-            Some(Stage::Frozen(gift)) => gift.clone(),
+            Some(Stage::Frozen(gift)) => {
+                Gift { last_change: Some(party.ledger.holdings().change), ..gift.clone() }
+            }
             _ => {
                 let models = commit.next.models.values().map(|own| &own.model);
                 let property_sets = package::set_names(models, updates.iter().map(|(id, _)| id))?;
