@@ -25,6 +25,11 @@ fn parties(project: &Project) -> (Server, Server) {
 fn only_owners_write_and_attachments_are_their_authors() {
     let project = Project::embedded();
     let (architect, contractor) = parties(&project);
+    for command in ["extract", "checkout --model site"] {
+        let said = contractor.exits(0, &format!("{command} --view IfcBeam -o none.ifc")).stderr;
+        assert!(said.contains("selects nothing"), "{said}");
+        assert_eq!(contractor.column("class", "all --file none.ifc"), ["IfcProject"]);
+    }
     contractor.ok("checkout --model site --view IfcWall -o walls.ifc");
     append(&contractor, "walls.ifc", CREW);
     contractor.write("renamed.ifc", contractor.read("walls.ifc").replace("'B'", "'Mine'"));
@@ -132,4 +137,11 @@ fn a_proposal_waits_for_its_owner_and_its_outcome_comes_back() {
     assert_eq!(private.message.replace("0door", "0none"), absent.message);
     assert_eq!(submit(HOUSE.into(), "no model".into()).kind.exit_code(), 2);
     assert_eq!(states(&architect).len(), 2);
+
+    contractor.ok("checkout --model ducts --view IfcWall -o cut.ifc");
+    drop_objects(&contractor, "cut.ifc", &["wallC"]);
+    let done = contractor.json("integrate cut.ifc --model ducts --propose");
+    eventually("the owner has the deletion", || states(&architect).len() == 3);
+    architect.ok(&format!("proposal accept {}", each(&done["proposals"], "id")[0]));
+    assert_eq!(differences(&architect, "house@3 house"), ["-C"]);
 }

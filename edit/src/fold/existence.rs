@@ -30,6 +30,15 @@ impl Fold<'_> {
     ) -> Result<BTreeSet<ObjectId>> {
         let (mut kept, own): (BTreeSet<ObjectId>, BTreeSet<ObjectId>) =
             deleted.iter().cloned().partition(|id| (self.is_foreign)(id));
+        // An opening goes with its host, also where a tool left it in the file.
+        let seen = self.base.or(self.others).into_iter();
+        let features =
+            seen.flat_map(|seen| kept.iter().flat_map(|id| seen.referrers(id, &is_feature)));
+        let is_loose = |id: &ObjectId| {
+            let mut links = self.theirs.get(id).into_iter().flat_map(|entry| &entry.links);
+            !links.any(|link| is_feature(link.via) && !deleted.contains(&link.target))
+        };
+        kept.extend(Vec::from_iter(features.filter(|id| (self.is_foreign)(id) && is_loose(id))));
         outcome.foreign.extend(kept.iter().cloned().map(ForeignEdit::Deleted));
         let Some(base) = self.base else {
             outcome.gone = own;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
-use ifcfed_ifc::{Class, Entry, Graph, Model, Node, ObjectId, Result, Scratch};
+use ifcfed_ifc::{Change, Class, Entry, Graph, Model, Node, ObjectId, Result, Scratch};
 use ifcfed_mvd::extract::stand_in;
 use serde::{Deserialize, Serialize};
 
@@ -59,6 +59,14 @@ impl Proposal {
     /// The base to integrate `edited` with.
     pub fn as_base(&self) -> Base<'_> {
         Base { model: &self.base, selected: &self.selected, origin: None }
+    }
+
+    /// A `base` that came as a file, which cannot mark stand-ins. Unmarked, all that they lack would
+    /// count as the owner's later work, and conflict with their deletion.
+    pub fn base_as_sent(base: Model, edited: &Model) -> Model {
+        let deleted = base.entries().filter(|entry| edited.get(&entry.id).is_none());
+        let marked = deleted.map(|e| Change::Put(Arc::new(Entry::clone(e).standing_in(true))));
+        base.clone().with_changes(marked)
     }
 }
 
@@ -136,10 +144,11 @@ impl Source<'_> {
     fn proposal(&self, owner: String, edits: &[&ForeignEdit]) -> Result<Proposal> {
         let (mut base, mut edited) = (Entries::new(), Entries::new());
         let keyed = |entry: Arc<Entry>| (entry.id.clone(), entry);
-        let mut deleted = BTreeSet::new();
-        for edit in edits {
+        let deleted = edits.iter().filter(|edit| matches!(edit, ForeignEdit::Deleted(_)));
+        let deleted: BTreeSet<&ObjectId> = deleted.map(|edit| subject_of(edit)).collect();
+        for edit in edits.iter().filter(|edit| !deleted.contains(subject_of(edit))) {
             match edit {
-                ForeignEdit::Deleted(id) => _ = deleted.insert(id),
+                ForeignEdit::Deleted(_) => {}
                 ForeignEdit::Feature { feature, .. } => {
                     edited.extend(self.theirs.get(feature).cloned().map(keyed));
                 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ifcfed_edit::{Base, Integrated, Integration, Others, Resolutions, integrate};
+use ifcfed_edit::{Base, Integrated, Integration, Others, Proposal, Resolutions, integrate};
 use ifcfed_federation::{Federation, Options, Source};
 use ifcfed_ifc::{Change, Entry, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Portion, extract};
@@ -146,9 +146,19 @@ fn a_foreign_deletion_becomes_a_proposal() {
     let [result, _] = edit_as(&new_model(), &architect, |file| file.without(&["0wallB"]));
     assert_eq!(told(&result), ["IfcWall 0wallB0000000000000000 \"B\" of other: deleted"]);
     assert_eq!(result.changes, []);
-    let accepted =
-        fold(&architect, &result.proposals[0].edited, Some(result.proposals[0].as_base()));
-    assert_eq!((lines(&accepted.diff), accepted.conflicts), (vec!["-B".into()], vec![]));
+    let accept = |proposal: &Proposal| {
+        let [base, edited] = [&proposal.base, &proposal.edited].map(|m| File::of(m).model());
+        let model = &Proposal::base_as_sent(base, &edited);
+        let accepted = fold(&architect, &edited, Some(Base { model, ..proposal.as_base() }));
+        assert_eq!(accepted.conflicts, []);
+        lines(&accepted.diff)
+    };
+    assert_eq!(accept(&result.proposals[0]), ["-B"]);
+    for cut in [&["0wallA"][..], &["0wallA", "0opening"]] {
+        let [result, _] = edit_as(&new_model(), &architect, |file| file.without(cut));
+        let effect = accept(&result.proposals[0]);
+        assert_eq!(effect.iter().filter(|line| line.starts_with('-')).count(), 2, "{effect:?}");
+    }
 }
 
 #[test]

@@ -16,7 +16,7 @@ use super::{empty_model, key_hash, received};
 use crate::errors::{content, uncombinable, unevaluable};
 use crate::holdings::{OwnModel, check_model_name};
 use crate::party::Party;
-use crate::reading::{Building, Need, gather, leave_out_unsupported, warning};
+use crate::reading::{Building, Need, gather, leave_out_unsupported, projects_for, warning};
 use crate::views::CompiledView;
 
 const TICKET_MS: u64 = 90 * 24 * 3600 * 1000;
@@ -145,7 +145,10 @@ impl Basis {
         view: &CompiledView,
         scope: Scope,
     ) -> Result<Basis> {
-        let building = gather(party, view, scope, Need::Whole, Options::default())?;
+        let mut building = gather(party, view, scope.clone(), Need::Whole, Options::default())?;
+        if own.is_empty() && building.origins.iter().all(|origin| origin.is_own) {
+            building = projects_for(party, building, scope)?;
+        }
         let (me, mut warnings) = (party.membership.name(), building.warnings.clone());
         let (mut owners, mut sources) = (Vec::new(), Vec::<Source>::new());
         let kept = received.iter().map(|OwnModel { revision, model }| {

@@ -13,7 +13,7 @@ use super::streams::{self, Outgoing};
 use super::{Reply, Service};
 use crate::errors::unevaluable;
 use crate::party::Party;
-use crate::reading::{Extras, Need, Needs, gather, gather_with, parse_schema};
+use crate::reading::{Extras, Need, Needs, gather, gather_with, parse_schema, projects_for};
 use crate::users::Role;
 
 #[tonic::async_trait]
@@ -57,13 +57,17 @@ impl Reading for Service {
             let (view, schema) = (party.views.of_user(view)?, parse_schema(&schema)?);
             // A relationship that leaves the extract can be held by any object.
             let gathered = if deferred { party.views.of_user(None)? } else { view.clone() };
+            let scope = scope.unwrap_or_default();
             let needs = Needs {
-                scope: scope.unwrap_or_default(),
+                scope: scope.clone(),
                 need: Need::Whole,
                 tables_of: Some(&view),
                 ..Needs::default()
             };
             let mut building = gather_with(&party, &gathered, needs)?;
+            if building.origins.is_empty() {
+                building = projects_for(&party, building, scope)?;
+            }
             let model = building.extract_with(&view, Extras { schema, deferred })?;
             streams::send_file(&model, model.len(), building.warnings(), send)
         }))

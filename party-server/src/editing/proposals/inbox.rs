@@ -35,6 +35,7 @@ impl Edit {
             Ok::<_, Error>(reading.map_err(|error| unreadable("the proposal", error))?.model)
         };
         let (base, edited) = (read(&parcel.base)?, read(&parcel.edited)?);
+        let base = ifcfed_edit::Proposal::base_as_sent(base, &edited);
         let diff = ifcfed_edit::diff(&base, &edited).map_err(content)?;
         let mut subjects: BTreeSet<_> =
             parcel.keys.iter().map(|key| ObjectId::from_key(key)).collect();
