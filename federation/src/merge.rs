@@ -49,6 +49,10 @@ impl<'m> Merger<'m> {
                 merger.claimed.extend(claims);
             }
         }
+        // A part lies where its assembly does. A copy may be from before it became one.
+        if merger.claimed.contains(&Claim::Single(Class::IfcRelAggregates)) {
+            merger.claimed.insert(Claim::Single(Class::IfcRelContainedInSpatialStructure));
+        }
         merger.claimed.extend(standing.nodes("HasPropertySets")?.iter().map(set_claim));
         Ok(merger)
     }

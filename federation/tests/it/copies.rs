@@ -183,6 +183,22 @@ fn only_what_is_overruled_is_a_conflict() -> Checked {
 }
 
 #[test]
+fn a_part_takes_no_container_from_an_older_copy() -> Checked {
+    let (mut owner, mut copy) =
+        (File::new("owner", "IFC4", METRE), File::new("copy", "IFC4", METRE));
+    let [part, wall] = [&mut owner, &mut copy].map(|file| file.wall("wall", None, "0.,0.,0.").own);
+    let assembly = owner.rooted("IFCELEMENTASSEMBLY", "assembly", "Frame", "$,$,$,$,$,$");
+    owner.relate("IFCRELAGGREGATES", &format!("{assembly},({part})"));
+    let storey = copy.rooted("IFCBUILDINGSTOREY", "floor", "0", "$,$,$,$,$,$");
+    copy.relate("IFCRELCONTAINEDINSPATIALSTRUCTURE", &format!("({wall}),{storey}"));
+    let containments = |files: &[&File]| -> Checked<usize> {
+        Ok(records(&combined(files)?, "IFCRELCONTAINEDINSPATIALSTRUCTURE")?.len())
+    };
+    assert_eq!([containments(&[&owner, &copy])?, containments(&[&copy, &owner])?], [0, 1]);
+    Ok(())
+}
+
+#[test]
 fn a_reduced_ancestor_takes_its_equals_attributes() -> Checked {
     let files = [("reduced", "$"), ("whole", "'Ground floor'")].map(|(name, long_name)| {
         let mut file = File::new(name, "IFC4", METRE);
