@@ -3,11 +3,13 @@
 //! 1. `existence` settles which objects go, where one side deleted what the other still uses.
 //! 2. `object` works out, for each object that the edit touched, which facets to take. `baseless`
 //!    says what counts as an edit when the edit's starting point is not known.
-//! 3. `mend` removes what goes, with all that depends on it.
+//! 3. `drift` allows for foreign anchors that have moved. `mend` removes what goes, with all that
+//!    depends on it.
 //! 4. `lists` makes new members join their relationships, in order.
 //! 5. `resources` points objects that the edit did not see at the contexts and maps that it changed.
 
 mod baseless;
+mod drift;
 mod existence;
 mod lists;
 mod mend;
@@ -113,6 +115,7 @@ impl Fold<'_> {
             outcome.foreign.extend(folded.foreign);
         }
         self.complete(&original, &mut outcome)?;
+        self.make_up_for_drift(&mut outcome)?;
         self.mend(&mut outcome)?;
         self.join_lists(&mut outcome)?;
         self.order_lists(touched, &mut outcome)?;

@@ -18,8 +18,12 @@ const INSTALLATION: &str = "#500=IFCPROPERTYSET('2install00000000000000',$,'Inst
 /// Checks out two walls of both models, and integrates the edit into `own`, with a base and without.
 fn edit_as(own: &Model, other: &Model, edit: impl Fn(File) -> File) -> [Integrated; 2] {
     let models = [own, other].into_iter().filter(|model| !model.is_empty()).enumerate();
-    let sources = models.map(|(at, model)| Source::new(at.to_string(), model.clone())).collect();
-    let federation = Federation::new(sources, &Options::default()).unwrap();
+    let source = |(at, model): (usize, &Model)| {
+        let marked = model.clone();
+        let is_shadow = move |id: &ObjectId| marked.get(id).is_some_and(|entry| entry.stand_in);
+        Source::new(at.to_string(), model.clone()).with_shadows(is_shadow)
+    };
+    let federation = Federation::new(models.map(source).collect(), &Options::default()).unwrap();
     let selected = vec![id("wallA"), id("wallB")];
     let model = &extract(&federation, Portion::of(selected.clone())).unwrap();
     let returned = &reexported(&edit(File::of(model))).model();
@@ -183,4 +187,38 @@ fn a_new_context_is_no_change_of_the_owners_project() {
     for result in edit_as(&contractor(), &house().model(), edit) {
         assert_eq!(told(&result), [""; 0]);
     }
+}
+
+#[test]
+fn what_is_placed_in_a_storey_that_its_owner_has_moved_lies_where_the_file_has_it() {
+    let fence = |name: &str, height: &str| {
+        format!(
+            "#800=IFCWALL('{}',$,'{name}',$,$,#801,$,$,$);
+            #801=IFCLOCALPLACEMENT(PARENT,#802);
+            #802=IFCAXIS2PLACEMENT3D(#803,$,$);
+            #803=IFCCARTESIANPOINT((7.,0.,{height}));",
+            id(name).key()
+        )
+    };
+    let add = |file: File, records: &str| {
+        let parent = file.line_with("IFCBUILDINGSTOREY").split(',').nth(5).unwrap().to_owned();
+        file.add(&records.replace("PARENT", &parent))
+    };
+    let [first, _] = edit_as(&new_model(), &house().model(), |file| add(file, &fence("old", "0.")));
+    let (own, moved) = (first.model, house().swap("(0.,0.,0.5)", "(0.,0.,1.5)").model());
+    for result in edit_as(&own, &moved, |file| add(file, &fence("new", "2."))) {
+        assert_eq!(lines(&result.diff), ["+new"]);
+        assert_eq!(location(&result.model, "new"), [7.0, 0.0, 3.5]);
+    }
+
+    let is_copy = move |id: &ObjectId| *id != self::id("old");
+    let sources =
+        vec![Source::new("0", own.clone()).with_shadows(is_copy), Source::new("1", moved.clone())];
+    let seen = Federation::new(sources, &Options::default()).unwrap();
+    let returned = &File::of(&extract(&seen, Portion::of(vec![id("old")])).unwrap()).model();
+    let owner_of = &|id: &ObjectId| is_copy(id).then(|| "other".to_owned());
+    let (others, resolutions) = (Some(Others { graph: &moved, owner_of }), &Resolutions::default());
+    let result =
+        integrate(&Integration { current: &own, returned, base: None, others, resolutions });
+    assert_eq!(result.unwrap().changes, []);
 }
