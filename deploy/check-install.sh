@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # deploy/check-install.sh [path] [archive] [git]: installs ifcfed in those ways, by default in all,
-# and runs the demo with each binary from an empty folder. The builds share one CARGO_TARGET_DIR.
+# and runs the demo with each binary from an empty folder. The builds share their dependencies.
 # `git` installs the checkout's last commit.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -23,12 +23,15 @@ install_archive() {
 }
 
 install_git() {
+  # Cargo would take the checkout's crates for the clone's, so a copy keeps only the dependencies.
+  local target=$scratch/target
+  mkdir "$target"
+  [ ! -d "$CARGO_TARGET_DIR/release" ] || cp -a "$CARGO_TARGET_DIR/release" "$target"
+  rm -rf "$target"/release/{.fingerprint,build}/ifcfed-*
   # .cargo/config.toml is not read here. Without the variable, Cargo would compile all of RocksDB.
-  (cd "$scratch" && ROCKSDB_LIB_DIR=/usr/lib \
+  (cd "$scratch" && CARGO_TARGET_DIR=$target ROCKSDB_LIB_DIR=/usr/lib \
     cargo install --locked --git "file://$checkout" --rev "$(git -C "$checkout" rev-parse HEAD)" \
     --root "$1" ifcfed)
-  # That has put its own binary, which lacks the 3D view, in the checkout's place.
-  cargo build --release --package ifcfed
 }
 
 [ $# -gt 0 ] || set -- path archive git
