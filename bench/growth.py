@@ -96,15 +96,18 @@ def measure(model: Input, runs: int) -> dict[str, str]:
         results["server peak after all this"] = size(owner.peak_bytes())
 
         subscriber.stop()
-        seconds = {}
-        for threads in (1, 2):
+        extract, seconds = ("extract", "--view", "IfcElement", "-o", out), []
+        for threads, is_pinned in [(1, True), (1, False), (2, False)]:
             owner.stop()
             results["restart"] = duration(owner.start(threads))
             owner.sync()
-            extract = ("extract", "--view", "IfcElement", "-o", out)
-            seconds[threads] = statistics.median(owner.run(*extract).seconds for _ in range(runs))
-        results["extract all elements, one thread"] = duration(seconds[1])
-        results["on two threads"] = f"{duration(seconds[2])}, {seconds[1] / seconds[2]:.2f} times faster"
+            if is_pinned:
+                owner.pin_to_one_core()
+            seconds.append(statistics.median(owner.run(*extract).seconds for _ in range(runs)))
+        pinned, one, two = seconds
+        results["extract all elements, two worker threads"] = duration(two)
+        results["times faster than one worker thread"] = f"{one / two:.2f}"
+        results["times faster than the server on one core"] = f"{pinned / two:.2f}"
         return results
 
 

@@ -70,6 +70,12 @@ class Server:
             raise RuntimeError(self.log.read_text())
         return " listening on " in self.log.read_text()
 
+    def pin_to_one_core(self) -> None:
+        """With one worker thread alone, TLS and gRPC still run beside it."""
+        core = min(os.sched_getaffinity(0))
+        for thread in Path(f"/proc/{self.process.pid}/task").iterdir():
+            os.sched_setaffinity(int(thread.name), {core})
+
     def stop(self) -> None:
         self.process.terminate()
         self.process.wait()
