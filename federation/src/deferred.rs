@@ -4,12 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ifcfed_ifc::{
-    Attachment, Change, Class, Draft, Graph, Model, Node, ObjectId, Record, Ref, Result, Scratch,
-    Value,
+    Attachment, Change, Class, DEFERRED_REFERENCE, Draft, Graph, Model, Node, ObjectId, Record,
+    Ref, Result, Scratch, Value,
 };
 
 use crate::merge::relationships;
-use crate::roster::DEFERRED_REFERENCE;
 
 /// Adds to `part`, an extract of `whole`, each relationship between one of its full objects and any
 /// other object, with an `IFCDEFERREDREFERENCE` for each end that it lacks.

@@ -4,13 +4,10 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use ifcfed_ifc::units::Units;
-use ifcfed_ifc::{Class, Entry, Graph, Model, Node, ObjectId, Result, Schema};
+use ifcfed_ifc::{Class, DEFERRED_REFERENCE, Entry, Graph, Model, Node, ObjectId, Result, Schema};
 
 use crate::convert::upgraded;
 use crate::{Decisions, Source};
-
-/// The keyword of a placeholder for an object of another model.
-pub(crate) const DEFERRED_REFERENCE: &str = "IFCDEFERREDREFERENCE";
 
 /// A copy's claim to stand, strongest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

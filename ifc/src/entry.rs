@@ -27,6 +27,11 @@ pub(crate) fn mark_of(name: &[u8]) -> u16 {
     (hash >> 16 ^ hash) as u16
 }
 
+/// Whether an object with the mark `own` may have the name whose mark is `wanted`.
+pub(crate) fn may_match(own: Option<u16>, wanted: u16) -> bool {
+    own.is_none_or(|own| own == wanted)
+}
+
 /// A Bloom filter of the names of the properties and quantities that an object holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PropertyFilter([u8; 32]);
@@ -103,7 +108,7 @@ pub struct Entry {
 impl Entry {
     /// False only if the object has another name.
     pub fn may_be_named(&self, name: &str) -> bool {
-        self.name_mark.is_none_or(|mark| mark == mark_of(name.as_bytes()))
+        may_match(self.name_mark, mark_of(name.as_bytes()))
     }
 
     /// Describes the object that heads `body`.

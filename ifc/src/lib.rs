@@ -42,7 +42,7 @@ pub use header::Header;
 pub use id::{Hash, ObjectId, derive_global_id, is_well_formed_global_id};
 pub use model::{Change, Model};
 pub use node::Node;
-pub use schema::{Class, Schema, Version};
+pub use schema::{Class, DEFERRED_REFERENCE, Schema, Version};
 pub use step::{Limits, ReadOptions, Reading, Warning, WarningKind, read, read_file};
 pub use value::{ChunkRef, PLACEMENT_SLOT, Part, Ref, Text, Value};
 pub use write::{to_bytes, write};

@@ -66,6 +66,9 @@ impl Weighter<Hash, Arc<Chunk>> for ByWeight {
 pub struct ChunkCache(Cache<Hash, Arc<Chunk>, ByWeight, foldhash::fast::RandomState>);
 
 impl ChunkCache {
+    /// The size of a server's cache.
+    pub const DEFAULT_BYTES: u64 = 96 << 20;
+
     /// A cache of about `bytes`.
     pub fn new(bytes: u64) -> ChunkCache {
         let (items, hasher) = ((bytes / 4096) as usize, Default::default());

@@ -9,6 +9,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use rayon::prelude::*;
 
+use crate::entry::may_match;
 use crate::{Class, Entry, ObjectId};
 
 /// Fewer entries are indexed on the caller's thread, which then need not wait for another.
@@ -88,8 +89,7 @@ impl Catalogue {
     ) -> impl Iterator<Item = &ObjectId> {
         let groups = self.by_class.iter().filter(|(class, _)| wanted(**class));
         let fits = |position: &u32| {
-            name_mark
-                .is_none_or(|mark| self.rows[*position as usize].name_mark.unwrap_or(mark) == mark)
+            name_mark.is_none_or(|mark| may_match(self.rows[*position as usize].name_mark, mark))
         };
         self.ids_at(
             groups.flat_map(|(_, positions)| positions.iter().copied()).filter(fits).collect(),

@@ -10,6 +10,9 @@ use std::sync::{LazyLock, OnceLock};
 pub use class::Class;
 pub(crate) use traits::{Numeric, Packing, Traits};
 
+/// The keyword of a placeholder for an object of another model. It is in no schema.
+pub const DEFERRED_REFERENCE: &str = "IFCDEFERREDREFERENCE";
+
 /// A family of schema releases that share one table. Later versions compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Version {

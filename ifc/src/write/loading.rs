@@ -6,10 +6,10 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::numbering::Numbering;
-use crate::{Chunk, Chunks, Error, Hash, Result};
+use crate::{Chunk, ChunkCache, Chunks, Error, Hash, Result};
 
 /// What follows this much would only push the earlier chunks out of a cache.
-const WORTH_CACHING: usize = 96 << 20;
+const WORTH_CACHING: usize = ChunkCache::DEFAULT_BYTES as usize;
 
 pub(super) struct Loader<'c> {
     chunks: &'c dyn Chunks,

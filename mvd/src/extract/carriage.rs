@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use ifcfed_ifc::Class::{self, *};
-use ifcfed_ifc::{Change, Entry, Graph, Model, ObjectId, Schema};
+use ifcfed_ifc::{Change, DEFERRED_REFERENCE, Entry, Graph, Model, ObjectId, Schema};
 
 use super::Pattern;
 use super::needs::{Need, needs_of};
@@ -334,10 +334,7 @@ impl Walk<'_> {
         if self.graph.class_of(id) != Some(Unknown) || matches!(self.purpose, Purpose::File) {
             return Ok(false);
         }
-        Ok(self
-            .graph
-            .object(id)?
-            .is_some_and(|node| node.class_name() == super::stand_in::DEFERRED_REFERENCE))
+        Ok(self.graph.object(id)?.is_some_and(|node| node.class_name() == DEFERRED_REFERENCE))
     }
 
     /// Brings what an object must be tied to, such as the member of a structural connection.

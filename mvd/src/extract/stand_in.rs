@@ -1,10 +1,11 @@
 //! An object reduced to its identity, name and placement.
 
-use ifcfed_ifc::{Attachment, Chunks, Class, Draft, Entry, PLACEMENT_SLOT, Result, Scratch, Value};
+use ifcfed_ifc::{
+    Attachment, Chunks, Class, DEFERRED_REFERENCE, Draft, Entry, PLACEMENT_SLOT, Result, Scratch,
+    Value,
+};
 
 use super::carriage::is_structural;
-
-pub(super) const DEFERRED_REFERENCE: &str = "IFCDEFERREDREFERENCE";
 
 /// The optional attributes that say what an object is called, or where it and its contents lie.
 const KEPT: [&str; 11] = [

@@ -9,7 +9,7 @@ use super::piece::Piece;
 use super::warning::{WarningKind, Warnings};
 use super::window::Source;
 use crate::schema::Numeric;
-use crate::{Class, ReadError, Schema, tape};
+use crate::{Class, DEFERRED_REFERENCE, ReadError, Schema, tape};
 
 /// A longer stretch of text gets no more room in advance.
 const ROOM_IN_ADVANCE: usize = 1 << 20;
@@ -221,7 +221,7 @@ impl<'t> Lexer<'t> {
     fn unknown_keyword(&mut self, keyword: &[u8]) {
         let keyword = String::from_utf8_lossy(keyword).to_ascii_uppercase();
         // The extensions for references across models are in no schema, but are understood.
-        if !matches!(&*keyword, "IFCDEFERREDREFERENCE" | "IFCRELASSOCIATESPRIORREFERENCE") {
+        if !matches!(&*keyword, DEFERRED_REFERENCE | "IFCRELASSOCIATESPRIORREFERENCE") {
             self.fault(WarningKind::UnknownClass, &format!("{keyword:.64}"));
         }
     }
