@@ -1,92 +1,40 @@
-//! What the compilers of all forms share.
+//! Hands a source to the compiler of its form.
 
-use std::collections::BTreeSet;
-
-use ifcfed_ifc::{Class, Schema};
-
-use crate::limits::{Budget, within};
+use crate::compiler::Compiler;
 use crate::reduction::Reduced;
-use crate::rule::{Rule, entities};
-use crate::validate::Group;
-use crate::{Form, Limits, ViewError, ViewSource, ids, mvdxml, selector, view_file};
+use crate::requirements::Groups;
+use crate::rule::Rule;
+use crate::{Form, ViewError, ViewSource, ids, mvdxml, selector, view_file};
 
-/// What a user should know of a view, beside its result.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Notes {
-    pub general: BTreeSet<String>,
-    /// The classes that it names, and the attributes that it reads on them.
-    pub names: BTreeSet<(Class, Option<String>)>,
-}
-
-impl Notes {
-    pub fn add(&mut self, note: impl Into<String>) {
-        self.general.insert(note.into());
-    }
-
-    /// The general notes, and each name that this schema lacks.
-    pub fn under(&self, schema: &Schema) -> BTreeSet<String> {
-        let (mut notes, version) = (self.general.clone(), schema.version());
-        let has = |class: Class, name: &str| {
-            schema
-                .entity(class)
-                .is_some_and(|e| e.slot(name).is_some() || e.inverse(name).is_some())
-        };
-        for (class, attribute) in &self.names {
-            if schema.declaration(*class).is_none() {
-                notes.insert(format!("{version} has no class {class}"));
-            } else if let Some(name) = attribute
-                && !has(*class, name)
-                && !entities().any(|own| has(own, name) && schema.admits(*class, own))
-            {
-                notes.insert(format!("{version} has no attribute {class}.{name}"));
-            }
+/// What a source selects. `depth` counts the views around it.
+pub(crate) fn view(
+    compiler: &mut Compiler,
+    source: &ViewSource,
+    depth: usize,
+) -> Result<Reduced, ViewError> {
+    let compiled = check_exchange(source).and_then(|()| match source.form {
+        Form::All => Ok(Rule::EVERYTHING.into()),
+        Form::Selector => {
+            selector::parse(&source.text, selector::products(), compiler).map(Into::into)
         }
-        notes
-    }
+        Form::Ids => ids::view(&source.text, compiler).map(Into::into),
+        Form::Mvdxml => mvdxml::view(source, compiler).map(Into::into),
+        Form::ViewFile => view_file::compile(source, compiler, depth, view),
+    });
+    compiled.map_err(|error| error.within(source.label()))
 }
 
-/// One compilation, with all the views that it includes.
-pub(crate) struct Compiler<'l> {
-    pub budget: Budget<'l>,
-    pub notes: Notes,
-}
-
-/// The parts of a specification.
-pub(crate) struct Groups {
-    pub title: Option<String>,
-    pub groups: Vec<Group>,
-}
-
-impl<'l> Compiler<'l> {
-    pub fn new(source: &ViewSource, limits: &'l Limits) -> Result<Compiler<'l>, ViewError> {
-        within(source.size(), limits.max_view_bytes, "bytes", "max_view_bytes")
-            .map_err(|cause| ViewError::new(cause).within(source.label()))?;
-        Ok(Compiler { budget: Budget::new(limits), notes: Notes::default() })
-    }
-
-    /// What a source selects. `depth` counts the views around it.
-    pub fn view(&mut self, source: &ViewSource, depth: usize) -> Result<Reduced, ViewError> {
-        let compiled = check_exchange(source).and_then(|()| match source.form {
-            Form::All => Ok(Rule::EVERYTHING.into()),
-            Form::Selector => {
-                selector::parse(&source.text, selector::products(), self).map(Into::into)
-            }
-            Form::Ids => ids::view(&source.text, self).map(Into::into),
-            Form::Mvdxml => mvdxml::view(source, self).map(Into::into),
-            Form::ViewFile => view_file::compile(source, self, depth),
-        });
-        compiled.map_err(|error| error.within(source.label()))
-    }
-
-    /// What a source demands.
-    pub fn specification(&mut self, source: &ViewSource) -> Result<Groups, ViewError> {
-        let compiled = check_exchange(source).and_then(|()| match source.form {
-            Form::Ids => ids::specification(&source.text, self),
-            Form::Mvdxml => mvdxml::specification(source, self),
-            _ => Err(ViewError::new("this states no requirements; validation needs IDS or mvdXML")),
-        });
-        compiled.map_err(|error| error.within(source.label()))
-    }
+/// What a source demands.
+pub(crate) fn specification(
+    compiler: &mut Compiler,
+    source: &ViewSource,
+) -> Result<Groups, ViewError> {
+    let compiled = check_exchange(source).and_then(|()| match source.form {
+        Form::Ids => ids::specification(&source.text, compiler),
+        Form::Mvdxml => mvdxml::specification(source, compiler),
+        _ => Err(ViewError::new("this states no requirements; validation needs IDS or mvdXML")),
+    });
+    compiled.map_err(|error| error.within(source.label()))
 }
 
 fn check_exchange(source: &ViewSource) -> Result<(), ViewError> {

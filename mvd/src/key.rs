@@ -6,11 +6,12 @@ use ifcfed_ifc::{Class, Graph, Node, ObjectId};
 use rayon::prelude::*;
 use serde_json::Value as Json;
 
-use crate::data::{Datum, Instance, associations, attribute, converted, properties};
+use crate::data::{Datum, associations, attribute, converted, properties};
 use crate::engine::{BATCH, Direction, Engine, Path, Reach, Subject};
 use crate::limits::Budget;
 use crate::pattern::Name;
-use crate::selector::Scanner;
+use crate::records::Instance;
+use crate::scanner::Scanner;
 use crate::{Context, Limits, Result, ViewError};
 
 /// The values that a key may gather for one object, since each step can multiply them.

@@ -1,5 +1,7 @@
 //! The most that a view may ask for.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 /// Bounds on a view, far above real use. A view past one is refused when it is compiled.
@@ -39,7 +41,7 @@ pub(crate) struct Budget<'l> {
     rules: usize,
     pub regex_bytes: usize,
     /// Views repeat their expressions; each is compiled and counted once.
-    pub patterns: foldhash::HashMap<String, crate::pattern::Pattern>,
+    pub patterns: foldhash::HashMap<String, Arc<fancy_regex::Regex>>,
 }
 
 impl<'l> Budget<'l> {

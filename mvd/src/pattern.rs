@@ -32,7 +32,7 @@ impl Pattern {
     fn new(expression: &str, end: &str, budget: &mut Budget) -> Result<Pattern, String> {
         let (anchored, limits) = (format!(r"\A(?:{expression}){end}"), budget.limits);
         if let Some(known) = budget.patterns.get(&anchored) {
-            return Ok(known.clone());
+            return Ok(Pattern(known.clone()));
         }
         let count = budget.patterns.len() + 1;
         within(count, limits.max_regex_count, "regular expressions", "max_regex_count")?;
@@ -56,9 +56,8 @@ impl Pattern {
             {
                 Ok(compiled) => {
                     budget.regex_bytes = needed;
-                    let pattern =
-                        budget.patterns.entry(anchored).or_insert(Pattern(compiled.into()));
-                    return Ok(pattern.clone());
+                    let kept = budget.patterns.entry(anchored).or_insert(compiled.into());
+                    return Ok(Pattern(kept.clone()));
                 }
                 Err(error) if !is_too_large(&error) => return Err(malformed(error)),
                 Err(_) => {}

@@ -2,12 +2,12 @@
 
 use ifcfed_ifc::{Class, Graph, ObjectId, Schema, Version};
 
-use crate::compile::{Compiler, Notes};
+use crate::compiler::{Compiler, Notes};
 use crate::engine::{Direction, Engine, sorted};
 use crate::implication::{implies, needs_only_the_object};
 use crate::reduction::Reduced;
 use crate::rule::{Rule, Scope, entities, is_object};
-use crate::{Context, Limits, Reduction, Result, ViewError, ViewSource};
+use crate::{Context, Limits, Reduction, Result, ViewError, ViewSource, compile};
 
 /// What a view selects from a graph.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -42,7 +42,7 @@ impl View {
     /// Compiles a view. It reads no file.
     pub fn compile(source: &ViewSource, limits: &Limits) -> Result<View, ViewError> {
         let mut compiler = Compiler::new(source, limits)?;
-        let Reduced { rule, reduction } = compiler.view(source, 0)?;
+        let Reduced { rule, reduction } = compile::view(&mut compiler, source, 0)?;
         Ok(View { source: source.clone(), rule, reduction, notes: compiler.notes })
     }
 

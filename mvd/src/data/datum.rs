@@ -5,9 +5,9 @@ use ifcfed_ifc::units::Scale;
 use ifcfed_ifc::{Class, Node, Text, Value};
 use serde_json::Value as Json;
 
-use super::Instance;
 use crate::Result;
 use crate::engine::Engine;
+use crate::records::Instance;
 
 /// A value without its defined type.
 #[derive(Clone, Debug, Default)]

@@ -3,7 +3,5 @@
 pub(crate) mod associations;
 mod datum;
 pub(crate) mod properties;
-mod records;
 
 pub(crate) use datum::{Datum, attribute, converted, declared_type};
-pub(crate) use records::{Identity, Instance, Records};

@@ -3,33 +3,17 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use ifcfed_ifc::Class::{self, *};
-use ifcfed_ifc::{Change, DEFERRED_REFERENCE, Entry, Graph, Model, ObjectId, Schema};
+use ifcfed_ifc::Class::*;
+use ifcfed_ifc::{Change, DEFERRED_REFERENCE, Entry, Graph, Model, ObjectId};
 
-use super::Pattern;
+use super::Level;
 use super::needs::{Need, needs_of};
+use super::structure::{is_part_of, is_structural};
+use crate::hiding::Pattern;
 use crate::{Context, Reducer, Reduction, Result, View, ViewError};
 
 /// How many portions one carriage can join.
 pub const MAX_PORTIONS: usize = u128::BITS as usize;
-
-/// Relationships whose related objects are parts of the relating one.
-const PARTS: [Class; 5] = [
-    IfcRelAggregates,
-    IfcRelNests,
-    IfcRelVoidsElement,
-    IfcRelProjectsElement,
-    IfcRelAdheresToElement,
-];
-
-/// Whether a relationship says where its holder stands in the model's tree.
-pub(super) fn is_structural(schema: &Schema, relationship: Class) -> bool {
-    schema.is_a(relationship, IfcRelContainedInSpatialStructure) || is_part_of(schema, relationship)
-}
-
-fn is_part_of(schema: &Schema, relationship: Class) -> bool {
-    PARTS.iter().any(|kind| schema.is_a(relationship, *kind))
-}
 
 /// A selection, and what to keep back of it.
 #[derive(Clone, Default)]
@@ -77,17 +61,6 @@ pub enum Purpose<'p> {
         /// Whether another party owns an object. Its copy here is marked as a stand-in.
         is_foreign: &'p dyn Fn(&ObjectId) -> bool,
     },
-}
-
-/// How much of an object is carried.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Level {
-    /// Its identity, name, placement and place in the tree.
-    StandIn,
-    /// Those, and all its relationships and property sets.
-    Annotated,
-    /// Everything.
-    Whole,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,24 +6,25 @@
 mod anchor;
 mod boundaries;
 mod carriage;
-mod hiding;
+mod level;
 mod needs;
 mod stand_in;
+mod structure;
 mod trim;
 
 use std::sync::Arc;
 
 use carriage::Carried;
-pub use carriage::{Carriage, Level, MAX_PORTIONS, Portion, Purpose, keeps_structure};
+pub use carriage::{Carriage, MAX_PORTIONS, Portion, Purpose, keeps_structure};
 use foldhash::HashSet;
-pub(crate) use hiding::hide;
-pub use hiding::{Pattern, PatternError};
 use ifcfed_ifc::{Change, Class, Entry, Graph, Model, ObjectId, Scratch};
+pub use level::Level;
 use rayon::prelude::*;
 pub use stand_in::stand_in;
 use trim::Trimmer;
 
 use crate::Result;
+pub use crate::hiding::{Pattern, PatternError};
 
 /// The selected objects with all that makes them whole, as a model to write to a file.
 pub fn extract(graph: &dyn Graph, portion: Portion) -> Result<Model> {

@@ -3,7 +3,7 @@
 use ifcfed_ifc::{Class, Graph, ObjectId, Result};
 
 use super::Level;
-use super::carriage::is_structural;
+use super::structure::is_structural;
 
 /// An object is valid only with one of these counterparts.
 pub(super) struct Need {

@@ -5,7 +5,7 @@ use ifcfed_ifc::{
     Value,
 };
 
-use super::carriage::is_structural;
+use super::structure::is_structural;
 
 /// The optional attributes that say what an object is called, or where it and its contents lie.
 const KEPT: [&str; 11] = [

@@ -11,7 +11,8 @@ use parking_lot::RwLock;
 
 use super::anchor::Anchors;
 use super::carriage::Treatment;
-use super::{Carriage, boundaries, hiding};
+use super::{Carriage, boundaries};
+use crate::hiding;
 
 /// Placements copied into one chunk stop being mended after this many, which only a circle reaches.
 const MAX_COPIED_PLACEMENTS: usize = 64;

@@ -9,10 +9,10 @@ use std::collections::BTreeSet;
 
 use ifcfed_ifc::{Class, Version};
 
-use crate::compile::{Compiler, Groups};
+use crate::compiler::Compiler;
 use crate::engine::{Path, Reach};
+use crate::requirements::{Check, Group, Groups, Requirement, Severity};
 use crate::rule::{Rule, entities, entity_named};
-use crate::validate::{Check, Group, Requirement, Severity};
 use crate::xml::{self, Element};
 use crate::{Error, ViewError};
 use facets::{Facet, Source, Verdict};

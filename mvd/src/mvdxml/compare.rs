@@ -9,10 +9,11 @@ use ifcfed_ifc::units::{Scale, unit_type};
 use ifcfed_ifc::{Class, Value};
 
 use super::expression::{EQUAL, Metric, Operand, Operator, Term, UNEQUAL};
-use super::rows::{Bound, Item, Row};
+use super::row::{Bound, Item, Row};
 use crate::Result;
-use crate::data::{Identity, converted};
+use crate::data::converted;
 use crate::engine::{Counts, Engine};
+use crate::records::Identity;
 
 /// How numbers compare.
 #[derive(Clone, Debug, Default)]

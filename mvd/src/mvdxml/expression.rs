@@ -1,6 +1,6 @@
 //! The grammar of `Parameters` and `Expression`, with the liberties that real files take.
 
-use crate::compile::Compiler;
+use crate::compiler::Compiler;
 use crate::pattern::Pattern;
 
 /// Rows keep which parameters they bind in one word.

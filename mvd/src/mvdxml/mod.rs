@@ -2,7 +2,8 @@
 
 mod compare;
 mod expression;
-mod rows;
+mod matcher;
+mod row;
 mod rules;
 mod statement;
 mod template;
@@ -13,10 +14,10 @@ use std::sync::Arc;
 use ifcfed_ifc::units::Scale;
 use ifcfed_ifc::{Class, Hash};
 
-use crate::compile::{Compiler, Groups};
+use crate::compiler::Compiler;
 use crate::error::suggestion;
+use crate::requirements::{Check, Group, Groups, Requirement, Severity};
 use crate::rule::{Rule, entity_named};
-use crate::validate::{Check, Group, Requirement, Severity};
 use crate::xml::{self, Element};
 use crate::{ViewError, ViewSource};
 use compare::Settings;

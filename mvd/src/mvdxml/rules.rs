@@ -11,8 +11,8 @@ use super::statement::{Demand, Statement};
 use super::template::EntityRule;
 use super::{Reader, levels};
 use crate::ViewError;
+use crate::requirements::Requirement;
 use crate::rule::Rule;
-use crate::validate::Requirement;
 use crate::xml::{self, Element};
 
 /// What the rules within an element are about.

@@ -7,7 +7,8 @@ use ifcfed_ifc::{Class, Hash};
 
 use super::compare::{Comparer, Settings};
 use super::expression::{Expression, Metric, Operand, Term};
-use super::rows::{Item, Matcher};
+use super::matcher::Matcher;
+use super::row::Item;
 use super::template::EntityRule;
 use crate::Result;
 use crate::engine::{Counts, Engine, Subject, any};

@@ -8,7 +8,7 @@ use ifcfed_ifc::{Class, Version};
 
 use super::expression::{Expression, SELF};
 use crate::ViewError;
-use crate::compile::Compiler;
+use crate::compiler::Compiler;
 use crate::xml::{self, Element};
 
 /// What is asked of one record or value.

@@ -4,7 +4,7 @@ use ifcfed_ifc::Class::{self, *};
 use ifcfed_ifc::{Schema, Version};
 
 use crate::error::suggestion;
-use crate::extract::Pattern;
+use crate::hiding::Pattern;
 use crate::rule::{entities, entity_named};
 
 /// The records, other than objects, that an object is valid without.

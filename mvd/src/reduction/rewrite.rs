@@ -5,7 +5,7 @@ use ifcfed_ifc::schema::Type;
 use ifcfed_ifc::{Chunks, Draft, Entry, ObjectId, Ref, Schema, Scratch, Value};
 
 use super::{Deciders, Reducer};
-use crate::extract::{Pattern, hide};
+use crate::hiding::{Pattern, hide};
 use crate::{Result, ViewError};
 
 const HEAD: u32 = Draft::HEAD;

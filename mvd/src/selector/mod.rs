@@ -1,18 +1,17 @@
 //! The selector language: `IfcWall, Pset_WallCommon.IsExternal=TRUE + IfcSlab`.
 
 mod facets;
-mod scanner;
 
 use ifcfed_ifc::Class;
 
-use crate::compile::{Compiler, Notes};
+use crate::compiler::{Compiler, Notes};
 use crate::engine::{Direction, Path, Reach};
 use crate::error::suggestion;
 use crate::pattern::Name;
 use crate::rule::{Rule, entity_named, is_object, subclasses};
+use crate::scanner::Scanner;
 use crate::{Key, ViewError};
 use facets::{Comparison, Facet, Operator, Source};
-pub(crate) use scanner::Scanner;
 
 pub(crate) const KEYWORDS: [&str; 6] =
     ["type", "material", "classification", "location", "parent", "group"];

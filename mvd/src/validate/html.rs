@@ -1,6 +1,7 @@
 //! A report as one page that loads nothing and runs nothing.
 
-use super::{Report, RuleReport, Severity, Status};
+use super::{Report, RuleReport, Status};
+use crate::Severity;
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">

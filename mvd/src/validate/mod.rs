@@ -6,46 +6,12 @@ mod report;
 use ifcfed_ifc::{Class, Graph, Node, ObjectId};
 use rayon::prelude::*;
 
-use crate::compile::{Compiler, Notes};
+use crate::compiler::{Compiler, Notes};
 use crate::engine::{BATCH, Engine, Subject};
+use crate::requirements::{Check, Group, Groups, Requirement};
 use crate::rule::{Rule, entities};
-use crate::{Context, Limits, Result, ViewError, ViewSource};
-pub use report::{Failure, Report, RuleReport, Severity, Status, Summary};
-
-/// Checks that apply to the same records.
-#[derive(Clone, Debug)]
-pub(crate) struct Group {
-    pub applicability: Rule,
-    pub checks: Vec<Check>,
-}
-
-/// One rule of a report: an IDS specification, or an mvdXML concept.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Check {
-    pub name: String,
-    pub description: Option<String>,
-    pub severity: Severity,
-    /// Records of the group to which it does not apply.
-    pub exceptions: Vec<Rule>,
-    pub min_count: usize,
-    pub max_count: Option<usize>,
-    pub requirements: Vec<Requirement>,
-    /// Why it cannot be checked, and so fails.
-    pub fault: Option<String>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Requirement {
-    /// The rule in words.
-    pub text: String,
-    pub rule: Rule,
-}
-
-impl Requirement {
-    pub fn new(text: impl Into<String>, rule: Rule) -> Requirement {
-        Requirement { text: text.into(), rule }
-    }
-}
+use crate::{Context, Limits, Result, ViewError, ViewSource, compile};
+pub use report::{Failure, Report, RuleReport, Status, Summary};
 
 /// The requirements of an IDS or mvdXML file, ready for [`validate`].
 #[derive(Clone, Debug)]
@@ -60,7 +26,7 @@ impl Spec {
     /// Compiles a specification. It reads no file.
     pub fn compile(source: &ViewSource, limits: &Limits) -> Result<Spec, ViewError> {
         let mut compiler = Compiler::new(source, limits)?;
-        let crate::compile::Groups { title, groups } = compiler.specification(source)?;
+        let Groups { title, groups } = compile::specification(&mut compiler, source)?;
         Ok(Spec { source: source.clone(), title, groups, notes: compiler.notes })
     }
 

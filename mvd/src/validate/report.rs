@@ -5,22 +5,11 @@ use std::fmt;
 use ifcfed_ifc::Version;
 use serde::{Deserialize, Serialize};
 
-use super::Check;
 use crate::ViewSource;
+use crate::requirements::{Check, Severity};
 
 /// The text lists this many failures of one rule; JSON and HTML list all.
 const FAILURES_IN_TEXT: usize = 20;
-
-/// What it means when a rule fails.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Severity {
-    /// The model fails.
-    #[default]
-    Error,
-    /// The model passes all the same: mvdXML only recommends the rule.
-    Warning,
-}
 
 /// A rule's verdict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::compile::Compiler;
+use crate::compiler::Compiler;
 use crate::error::suggestion;
 use crate::reduction::{Cuts, Reduced};
 use crate::rule::{Follow, Rule, entity_named};
@@ -83,13 +83,17 @@ pub(crate) fn references(text: &str) -> Result<Vec<(String, usize)>, ViewError> 
     Ok(found)
 }
 
+/// Compiles an included view of any form, at a depth.
+type Include = fn(&mut Compiler, &ViewSource, usize) -> Result<Reduced, ViewError>;
+
 pub(crate) fn compile(
     source: &ViewSource,
     compiler: &mut Compiler,
     depth: usize,
+    include: Include,
 ) -> Result<Reduced, ViewError> {
     let root = parse(&source.text)?;
-    let mut reader = Reader { source, root: &root, compiler, depth };
+    let mut reader = Reader { source, root: &root, compiler, depth, include };
     if let Some(version) = get(&root, "version")
         && version.get_ref().as_integer().is_none_or(|number| number.as_str() != "1")
     {
@@ -104,6 +108,7 @@ struct Reader<'r, 't, 'l> {
     root: &'r Item<'t>,
     compiler: &'r mut Compiler<'l>,
     depth: usize,
+    include: Include,
 }
 
 impl Reader<'_, '_, '_> {
@@ -160,8 +165,8 @@ impl Reader<'_, '_, '_> {
                     if source.form != Form::Selector || Some(&*source.text) != word =>
                 {
                     self.spend(item, source.text.len() / 64)?;
-                    self.compiler
-                        .view(&source.clone().with_exchange(exchange.map(String::from)), self.depth)
+                    let source = source.clone().with_exchange(exchange.map(String::from));
+                    (self.include)(self.compiler, &source, self.depth)
                 }
                 _ if exchange.is_some() => {
                     Err(self.fault(item, "`exchange` needs `select` to be mvdXML"))

@@ -1,5 +1,8 @@
 //! The one form that every view compiles to.
 
+mod evaluate;
+mod narrow;
+
 use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::sync::Arc;

@@ -2,9 +2,9 @@
 
 use ifcfed_ifc::{Class, ObjectId};
 
-use super::{Engine, sorted};
+use super::Rule;
 use crate::Result;
-use crate::rule::Rule;
+use crate::engine::{Engine, sorted};
 
 impl Engine<'_> {
     /// Every object for which the rule holds, and perhaps others. Sorted.

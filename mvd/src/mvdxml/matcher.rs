@@ -8,9 +8,11 @@ use ifcfed_ifc::{Class, Value};
 
 use super::compare::{Comparer, Settings};
 use super::expression::{Expression, SELF};
+use super::row::{Bound, Item, Row};
 use super::template::{AttributeRule, EntityRule};
-use crate::data::{Instance, declared_type};
+use crate::data::declared_type;
 use crate::engine::{Engine, any};
+use crate::records::Instance;
 use crate::{Result, ViewError};
 
 /// The rows of one rule on one record, past which it is refused.
@@ -18,35 +20,6 @@ const MAX_ROWS: usize = 1_000_000;
 
 /// The values that one rule may read from one record, since a template can go round in circles.
 const MAX_READS: usize = 10_000_000;
-
-/// An attribute's value, or one item of it.
-#[derive(Clone, Debug)]
-pub(super) enum Item<'g> {
-    Record(Instance<'g>),
-    /// With the record that has it, and its type where that is only declared.
-    Plain(Value, Option<Class>, ifcfed_ifc::Node<'g>),
-}
-
-impl Item<'_> {
-    pub fn class(&self) -> Option<Class> {
-        match self {
-            Item::Record(record) => Some(record.node.class()),
-            Item::Plain(Value::Typed(class, _), ..) => Some(*class),
-            Item::Plain(_, declared, _) => *declared,
-        }
-    }
-}
-
-/// What a parameter stands for in one row.
-#[derive(Debug)]
-pub(super) struct Bound<'g> {
-    pub item: Item<'g>,
-    /// The size of the collection that it is in.
-    pub among: Option<usize>,
-}
-
-/// By the places of an expression's parameters.
-pub(super) type Row<'g> = Vec<Option<Rc<Bound<'g>>>>;
 
 pub(super) struct Matcher<'m, 'g> {
     pub engine: &'m Engine<'g>,

@@ -81,7 +81,7 @@ impl Pattern {
 }
 
 /// Whether records of this class are named sets of properties.
-pub(super) fn is_set(schema: &Schema, class: Class) -> bool {
+pub(crate) fn is_set(schema: &Schema, class: Class) -> bool {
     [
         Class::IfcPropertySetDefinition,
         Class::IfcExtendedProperties,
