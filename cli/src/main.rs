@@ -4,6 +4,7 @@ mod context;
 mod controller;
 mod coordination;
 mod daemon;
+mod decisions;
 mod demo;
 mod destination;
 mod editing;

@@ -8,7 +8,7 @@ use ifcfed_ifc::Hash;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use crate::diff::{Plain, Subject};
+use crate::report::{Plain, Subject};
 use crate::{Aspect, Error, Object};
 
 const ID_DIGITS: usize = 12;

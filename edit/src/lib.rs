@@ -21,15 +21,14 @@ mod merge;
 mod order;
 mod patch;
 mod relink;
+mod report;
 mod scale;
 
 pub use conflict::{Conflict, Resolutions, Side};
-pub use diff::{
-    Aspect, ChangedObject, Diff, Difference, Evidence, Match, Object, Summary, diff,
-    diff_with_lineage, summary,
-};
+pub use diff::{diff, diff_with_lineage, summary};
 pub use error::Error;
 pub use integrate::{
     Base, Deletions, ForeignChange, Integrated, Integration, Others, Proposal, integrate,
 };
 pub use merge::{Merged, merge};
+pub use report::{Aspect, ChangedObject, Diff, Difference, Evidence, Match, Object, Summary};

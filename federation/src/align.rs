@@ -7,9 +7,9 @@ use glam::DVec3;
 use ifcfed_ifc::{Class, Graph, Node, ObjectId, Result};
 use serde::Serialize;
 
+use crate::Decisions;
 use crate::frame::Frame;
 use crate::roster::{Rank, Roster};
-use crate::{Decisions, Federation};
 
 /// Storeys within this many metres of each other are at one elevation.
 const SAME_ELEVATION: f64 = 0.05;
@@ -190,30 +190,32 @@ pub(crate) fn join_by_rule(
     Ok(joined)
 }
 
-impl Federation {
-    /// What the rule has joined, and what else looks alike. It reads every space.
-    pub fn alignment(&self) -> Result<Alignment> {
-        let mut found = Alignment { joined: self.joined_by_rule.clone(), ..Alignment::default() };
-        let places = |class, found: &Alignment| -> Result<Vec<Candidate>> {
-            let mut places = candidates(&self.roster, &self.frame, &self.decisions, class)?;
-            for parent in places.iter_mut().filter_map(|place| place.parent.as_mut()) {
-                if let Some(pair) = found.proposed.iter().find(|pair| pair.other.id == parent.key())
-                {
-                    *parent = ObjectId::from_key(&pair.keep.id);
-                }
+/// What looks alike beside the places that are `joined` already.
+pub(crate) fn propose(
+    roster: &Roster,
+    frame: &Frame,
+    decisions: &Decisions,
+    joined: Vec<Match>,
+) -> Result<Alignment> {
+    let mut found = Alignment { joined, ..Alignment::default() };
+    let places = |class, found: &Alignment| -> Result<Vec<Candidate>> {
+        let mut places = candidates(roster, frame, decisions, class)?;
+        for parent in places.iter_mut().filter_map(|place| place.parent.as_mut()) {
+            if let Some(pair) = found.proposed.iter().find(|pair| pair.other.id == parent.key()) {
+                *parent = ObjectId::from_key(&pair.keep.id);
             }
-            Ok(places)
-        };
-        pair_up(places(Class::IfcSite, &found)?, NAME_OR_ONLY_ONE, &mut found);
-        pair_up(places(Class::IfcBuilding, &found)?, NAME_OR_ONLY_ONE, &mut found);
-        pair_up(places(Class::IfcBuildingStorey, &found)?, SIMILAR_STOREY, &mut found);
-        let mut alike: BTreeMap<_, Vec<Candidate>> = BTreeMap::new();
-        for space in places(Class::IfcSpace, &found)? {
-            alike.entry((space.parent.clone(), space.key.clone())).or_default().push(space);
         }
-        alike.into_values().for_each(|spaces| _ = pair_up(spaces, BY_NAME, &mut found));
-        Ok(found)
+        Ok(places)
+    };
+    pair_up(places(Class::IfcSite, &found)?, NAME_OR_ONLY_ONE, &mut found);
+    pair_up(places(Class::IfcBuilding, &found)?, NAME_OR_ONLY_ONE, &mut found);
+    pair_up(places(Class::IfcBuildingStorey, &found)?, SIMILAR_STOREY, &mut found);
+    let mut alike: BTreeMap<_, Vec<Candidate>> = BTreeMap::new();
+    for space in places(Class::IfcSpace, &found)? {
+        alike.entry((space.parent.clone(), space.key.clone())).or_default().push(space);
     }
+    alike.into_values().for_each(|spaces| _ = pair_up(spaces, BY_NAME, &mut found));
+    Ok(found)
 }
 
 /// Matches each source's places with those of earlier sources, and gives the places that remain.

@@ -14,7 +14,7 @@ use crate::frame::Frame;
 use crate::link::Linked;
 use crate::roster::{Rank, Roster};
 use crate::warning::Warnings;
-use crate::{Decisions, Error, Match, Source, Warning, align};
+use crate::{Alignment, Decisions, Error, Match, Source, Warning, align};
 
 /// How sources are combined.
 #[derive(Clone, Debug, Default)]
@@ -41,7 +41,7 @@ pub struct Federation {
     pub(crate) digests: Digests,
     pub(crate) warnings: Arc<Warnings>,
     pub(crate) decisions: Decisions,
-    pub(crate) joined_by_rule: Vec<Match>,
+    joined_by_rule: Vec<Match>,
     header: Header,
     chunks: Arc<dyn Chunks>,
     entries: RwLock<HashMap<ObjectId, (Class, Arc<Entry>)>>,
@@ -56,7 +56,7 @@ impl Federation {
         let header = header_of(&sources, options.schema)?;
         let (store, warnings) = (Scratch::over(distinct_stores(&sources)), Arc::default());
         let mut roster = Roster::new(sources, header.version().schema(), &options.decisions)?;
-        let frame = Frame::new(&roster, options, &store, &warnings)?;
+        let frame = Frame::new(&roster, options.lazy_shapes, &store, &warnings)?;
         let chunks: Arc<dyn Chunks> = match options.lazy_shapes {
             true => {
                 Arc::new(LazyShapes { store: store.clone(), converters: frame.converters.clone() })
@@ -109,6 +109,11 @@ impl Federation {
             }
         }
         Ok(None)
+    }
+
+    /// What the rule has joined, and what else looks alike. It reads every space.
+    pub fn alignment(&self) -> Result<Alignment> {
+        align::propose(&self.roster, &self.frame, &self.decisions, self.joined_by_rule.clone())
     }
 
     /// What was assumed or left out so far. Ask after writing: reading an object can add to it.

@@ -10,7 +10,7 @@ use crate::convert::{Converter, Target};
 use crate::roster::{Copy, Roster};
 use crate::survey::{ContextKey, Survey};
 use crate::warning::Warnings;
-use crate::{Error, Options, Warning};
+use crate::{Error, Warning};
 
 /// Less than this is rounding: in metres, and in the components of an axis.
 const NO_DISTANCE: f64 = 1e-7;
@@ -39,7 +39,7 @@ impl Frame {
     /// The frame of a federation.
     pub fn new(
         roster: &Roster,
-        options: &Options,
+        has_lazy_shapes: bool,
         store: &Arc<Scratch>,
         warnings: &Arc<Warnings>,
     ) -> Result<Frame, Error> {
@@ -50,7 +50,7 @@ impl Frame {
             units: surveys.get(leader).map(|survey| survey.units.clone()).unwrap_or_default(),
             store: store.clone(),
             warnings: warnings.clone(),
-            has_lazy_shapes: options.lazy_shapes,
+            has_lazy_shapes,
         };
         Frame::build(roster, &surveys, leader, reference_of(&surveys, leader), &target)
     }

@@ -1,9 +1,6 @@
 //! Attribute values, and the references among them.
 
-use crate::{Class, Hash, ObjectId};
-
-/// Text that needs no allocation up to 24 bytes, which covers a GlobalId.
-pub type Text = compact_str::CompactString;
+use crate::{Class, Hash, ObjectId, Text};
 
 /// A reference to the first record of another chunk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -9,10 +9,9 @@ use ifcfed_party_server::{Building, decisions_to_wire, forget};
 use ifcfed_proto::v1::*;
 use serde_json::{Value, json};
 
-use super::decisions;
 use crate::output::{unless_empty, word};
 use crate::reading::Sources;
-use crate::{Context, files, output};
+use crate::{Context, decisions, files, output};
 
 #[derive(Args)]
 #[command(args_conflicts_with_subcommands = true)]

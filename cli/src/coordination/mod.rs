@@ -1,7 +1,6 @@
 //! Alignment, references across models, lineage and linked tables.
 
 mod align;
-pub mod decisions;
 mod lineage;
 mod link;
 mod refs;

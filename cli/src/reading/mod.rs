@@ -15,11 +15,10 @@ use ifcfed_proto::v1::{ExtractRequest, Scope};
 
 pub use self::query::as_text;
 use self::tables::TableFile;
-use crate::Context;
-use crate::coordination::decisions;
 use crate::destination::Destination;
 use crate::files::Reading;
 use crate::views::Exchange;
+use crate::{Context, decisions};
 
 /// What a command reads: some files, or all that the profile's party may see.
 #[derive(Args)]

@@ -1,18 +1,16 @@
 //! Comparing two models.
 
 mod pairing;
-mod report;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use ifcfed_ifc::{Change, Graph, Model, Node, ObjectId, Result};
 use rayon::prelude::*;
-pub use report::{Aspect, ChangedObject, Diff, Difference, Evidence, Match, Object, Summary};
-pub(crate) use report::{Plain, Subject};
 use serde_json::Value as Json;
 
 use crate::alike::{Judge, Standard};
 use crate::facet::{Facets, Key};
+use crate::report::{Aspect, ChangedObject, Diff, Difference, Match, Object, Summary};
 use crate::scale::Scaled;
 use crate::{describe, order, relink};
 

@@ -9,8 +9,8 @@ use foldhash::{HashMap, HashSet};
 use ifcfed_ifc::{Class, Digests, Graph, Hash, Model, ObjectId, Result, Text};
 use rayon::prelude::*;
 
-use super::{Evidence, Match};
 use crate::anchor::{self, Frame};
+use crate::report::{Evidence, Match};
 
 /// Positions count as one within this many metres.
 const GRID: f64 = 1e-3;

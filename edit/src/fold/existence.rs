@@ -6,9 +6,9 @@ use ifcfed_ifc::{Change, Graph, ObjectId, Result};
 use serde_json::{Value as Json, json};
 
 use super::{Fold, ForeignEdit, Outcome, facets_in, is_feature};
-use crate::diff::Subject;
 use crate::facet::{Facets, Key};
 use crate::patch::Patch;
+use crate::report::Subject;
 use crate::{Aspect, Object, Side};
 
 /// What the side that still has an object did since the base.

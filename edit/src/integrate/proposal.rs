@@ -8,10 +8,10 @@ use ifcfed_ifc::{Change, Class, Entry, Graph, Model, Node, ObjectId, Result, Scr
 use ifcfed_mvd::extract::stand_in;
 use serde::{Deserialize, Serialize};
 
-use crate::diff::Subject;
 use crate::facet::{Facets, Key};
 use crate::fold::{ForeignEdit, facets_in};
 use crate::patch::Patch;
+use crate::report::Subject;
 use crate::{Base, Object};
 
 /// Something of another party that an edit changes or deletes.

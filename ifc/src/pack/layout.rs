@@ -3,9 +3,10 @@
 use foldhash::HashSet;
 use rayon::prelude::*;
 
+use super::numbers::NONE;
 use super::order::{Edges, Order};
 use super::roles::{Role, Roles};
-use super::table::{NONE, Table};
+use super::table::Table;
 use crate::schema::Packing;
 
 /// A value of up to this many records is copied into each chunk that uses it.

@@ -24,8 +24,8 @@ use table::Table;
 use crate::chunk::{Builder, Target};
 use crate::step::Lexed;
 use crate::{
-    Chunk, ChunkRef, Entry, Model, ObjectId, Packed, PackedChunks, ReadError, ReadOptions, Reading,
-    Ref, Text, tape,
+    Chunk, ChunkRef, Entry, Model, ObjectId, Packed, PackedChunks, ReadError, ReadOptions, Ref,
+    Text, Warning, tape,
 };
 
 /// Copying small values multiplies a file by a small factor; only a crafted one passes this.
@@ -35,6 +35,17 @@ const FREE_WEIGHT: usize = 256 << 20;
 /// About what a chunk takes for a record or a reference, beside the values.
 const ITEM_WEIGHT: usize = 16;
 const HEADS_IN_BATCH: usize = 8192;
+
+/// A file that was read.
+#[derive(Debug)]
+pub struct Reading {
+    /// Its content, in memory.
+    pub model: Model,
+    /// Its faults, grouped by kind.
+    pub warnings: Vec<Warning>,
+    /// How many instances it had.
+    pub instances: usize,
+}
 
 pub(crate) fn pack(lexed: Lexed, options: &ReadOptions) -> Result<Reading, ReadError> {
     let Lexed { header, pieces, mut warnings } = lexed;

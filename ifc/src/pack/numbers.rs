@@ -2,10 +2,11 @@
 
 use foldhash::HashMap;
 
-use super::table::NONE;
 use crate::step::{Piece, Warnings};
 use crate::{Class, ReadError, Schema, WarningKind};
 
+/// In place of a position: there is none.
+pub(super) const NONE: u32 = u32::MAX;
 /// Numbers with at most this many values for each instance are looked up in an array.
 const SPARSEST: u64 = 6;
 

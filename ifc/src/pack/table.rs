@@ -4,13 +4,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::numbers::{Origins, Positions};
+use super::numbers::{NONE, Origins, Positions};
 use crate::step::{Ends, Piece, Warnings};
 use crate::tape::{self, Cursor, Span};
 use crate::{Class, ReadError, Ref, Schema, WarningKind};
 
-/// In place of a position: there is none.
-pub(super) const NONE: u32 = u32::MAX;
 /// Leaves room for the edges that attachments add, and for the loose records' holder.
 const MAX_ITEMS: usize = NONE as usize / 2;
 const STRIDE: usize = 64;

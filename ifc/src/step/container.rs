@@ -17,7 +17,7 @@ const MAX_MEMBERS: usize = 100_000;
 /// How many members a message names.
 const NAMED_MEMBERS: usize = 20;
 
-pub(super) fn open(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed, ReadError> {
+pub(crate) fn open(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed, ReadError> {
     let limit = options.limits.max_file_bytes;
     Capped::around(input, limit, "the size of the file", "max_file_bytes", |input| {
         let start = read_start(input)?;

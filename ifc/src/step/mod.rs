@@ -11,16 +11,11 @@ mod text;
 mod warning;
 mod window;
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
-
+pub(crate) use container::open;
 pub(crate) use outline::Lexed;
 pub(crate) use piece::{Ends, Piece};
 pub(crate) use warning::Warnings;
 pub use warning::{Warning, WarningKind};
-
-use crate::{Model, ReadError, pack};
 
 /// The most that one file may ask for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,25 +55,4 @@ pub struct ReadOptions {
     pub transient: bool,
     /// The most that the file may ask for.
     pub limits: Limits,
-}
-
-/// A file that was read.
-#[derive(Debug)]
-pub struct Reading {
-    /// Its content, in memory.
-    pub model: Model,
-    /// Its faults, grouped by kind.
-    pub warnings: Vec<Warning>,
-    /// How many instances it had.
-    pub instances: usize,
-}
-
-/// Reads a model, plain or zipped, as it streams in.
-pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Reading, ReadError> {
-    pack::pack(container::open(&mut input, options)?, options)
-}
-
-/// Reads the model in a file.
-pub fn read_file(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Reading, ReadError> {
-    read(File::open(path)?, options)
 }
