@@ -1,4 +1,4 @@
-//! All of a controller's state as one value: backups, restores, and the move to etcd.
+//! All of a controller's state as one value, which is what a backup holds.
 
 use std::{fs, path::Path, sync::Arc};
 
@@ -8,14 +8,12 @@ use ifcfed_proto::v1::OfferState;
 use prost::Message;
 
 use crate::{
-    EtcdConfig,
-    folder::Folder,
+    caller::Caller,
     store::{
-        EMBEDDED_DIR, Op, Store,
+        Op, Store,
         journal::{Batch, Journal, PART_BYTES},
         records::*,
     },
-    term::Caller,
 };
 
 /// A backup is this line, an [`Archive`], and BLAKE3 of both.
@@ -136,34 +134,6 @@ impl Archive {
         batch.audit(Caller::ProjectOwner.name(), action, "");
         journal.commit(batch).await
     }
-}
-
-/// Restores a backup for a controller that will run in `dir`: into that folder, or into `etcd`.
-/// The store must hold no project.
-pub async fn restore(backup: &Path, dir: &Path, etcd: Option<&EtcdConfig>) -> Result<()> {
-    let archive = Archive::read(backup)?.into_restored()?;
-    let mut folder = Folder::open(dir)?;
-    folder.check_project(&archive.project()?)?;
-    let store = <dyn Store>::open(dir, etcd)?;
-    let written = archive.write_to(&store, "controller.restore").await;
-    store.close().await;
-    written.and_then(|()| folder.set_store(etcd))
-}
-
-/// Moves the state of the stopped, embedded controller in `dir` to `etcd`.
-pub async fn migrate(dir: &Path, etcd: &EtcdConfig) -> Result<()> {
-    let embedded = dir.join(EMBEDDED_DIR);
-    if !embedded.exists() {
-        return Err(Error::bad_input(format!("{} holds no embedded controller", dir.display())));
-    }
-    let mut folder = Folder::open(dir)?;
-    let source = <dyn Store>::open(dir, None)?;
-    let archive = Archive::of_project(&source).await;
-    source.close().await;
-    archive?.write_to(&<dyn Store>::open(dir, Some(etcd))?, "controller.migrate").await?;
-    folder.set_store(Some(etcd))?;
-    fs::rename(&embedded, dir.join("store.before-etcd"))
-        .map_err(|cause| Error::file("rename", &embedded, &cause))
 }
 
 #[cfg(test)]

@@ -13,12 +13,12 @@ use crate::{
     EtcdConfig,
     archive::Archive,
     authority::Authority,
+    caller::Caller,
     store::{
         Store,
         journal::{Batch, Journal},
         records::{self, HEAD, Head, PROJECT, Project},
     },
-    term::Caller,
 };
 
 const SETTINGS_FILE: &str = "controller.toml";

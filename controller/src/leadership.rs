@@ -59,12 +59,12 @@ impl Role {
 }
 
 /// Takes part in elections until the handle is dropped. Returns once the first one is decided.
-pub async fn start(node: Arc<Node>) -> Result<AbortOnDropHandle<()>> {
+pub async fn start(node: Arc<Node>, role: Arc<Role>) -> Result<AbortOnDropHandle<()>> {
     let (report, first) = oneshot::channel();
     let task = AbortOnDropHandle::new(tokio::spawn(async move {
         let (mut report, mut last) = (Some(report), None);
         loop {
-            let outcome = stand_for_election(&node, &mut report).await;
+            let outcome = stand_for_election(&node, &role, &mut report).await;
             report.take().map(|report| report.send(outcome.clone()));
             if last.as_ref() != Some(&outcome) {
                 match &outcome {
@@ -74,7 +74,7 @@ pub async fn start(node: Arc<Node>) -> Result<AbortOnDropHandle<()>> {
             }
             let standby =
                 format!("the controller at {} stands by, and no leader answers", node.address);
-            node.role.stand_by(outcome.clone().err().unwrap_or(Error::unreachable(standby))).await;
+            role.stand_by(outcome.clone().err().unwrap_or(Error::unreachable(standby))).await;
             last = Some(outcome);
             sleep(CAMPAIGN_INTERVAL).await;
         }
@@ -86,30 +86,30 @@ pub async fn start(node: Arc<Node>) -> Result<AbortOnDropHandle<()>> {
 type Report = Option<oneshot::Sender<Result<()>>>;
 
 /// Returns at once if another controller leads, and otherwise with what ended this one's term.
-async fn stand_for_election(node: &Arc<Node>, report: &mut Report) -> Result<()> {
-    if !campaign(node).await? {
+async fn stand_for_election(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> {
+    if !campaign(node, role).await? {
         return Ok(());
     }
     tokio::select! {
-        ended = hold_lease(node) => ended,
-        ended = lead(node, report) => ended,
+        ended = hold_lease(node, role) => ended,
+        ended = lead(node, role, report) => ended,
     }
 }
 
-async fn campaign(node: &Node) -> Result<bool> {
+async fn campaign(node: &Node, role: &Role) -> Result<bool> {
     let asked = Instant::now();
     let won = node.store.campaign(&node.folder.settings.id).await?;
     if won {
-        *node.role.lease_end.lock() = asked + LEASE;
+        *role.lease_end.lock() = asked + LEASE;
     }
     Ok(won)
 }
 
-async fn hold_lease(node: &Node) -> Result<()> {
+async fn hold_lease(node: &Node, role: &Role) -> Result<()> {
     loop {
         sleep(RENEWAL_INTERVAL).await;
-        let lease_end = *node.role.lease_end.lock();
-        match timeout_at(lease_end, campaign(node)).await {
+        let lease_end = *role.lease_end.lock();
+        match timeout_at(lease_end, campaign(node, role)).await {
             Ok(Ok(true)) => {}
             Ok(Ok(false)) => return Err(Error::unreachable("the controller's lease has run out")),
             Ok(Err(error)) => return Err(error),
@@ -118,12 +118,12 @@ async fn hold_lease(node: &Node) -> Result<()> {
     }
 }
 
-async fn lead(node: &Arc<Node>, report: &mut Report) -> Result<()> {
+async fn lead(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> {
     node.folder.find_project(&node.store, true).await?;
     node.enrol().await?;
     let term = Term::begin(node.clone()).await?;
-    *node.role.term.lock() = Ok(term.clone());
-    node.role.health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
+    *role.term.lock() = Ok(term.clone());
+    role.health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
     if report.is_none() {
         tracing::info!("leading the project");
     }

@@ -6,16 +6,19 @@
 
 mod archive;
 mod authority;
+mod caller;
 mod config;
 mod folder;
 mod index;
 mod leadership;
 mod node;
+mod restore;
+mod server;
 mod service;
 mod store;
 mod term;
 pub mod testing;
 
-pub use archive::{migrate, restore};
 pub use config::{Config, EtcdConfig};
-pub use node::{Running, start};
+pub use restore::{migrate, restore};
+pub use server::{Running, start};

@@ -15,11 +15,12 @@ use tonic::{Request, Response, Status, Streaming};
 use super::{Reply, Service, party_name, pieces, reply};
 use crate::{
     archive::Archive,
+    caller::Caller,
     store::{
         self, Store,
         records::{self, AUDIT},
     },
-    term::{Caller, Term},
+    term::Term,
 };
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
@@ -38,7 +39,7 @@ impl controller_server::Controller for Service {
     }
 
     async fn join(&self, request: Request<JoinRequest>) -> Reply<IssuedCertificate> {
-        let term = self.0.role.term()?;
+        let term = self.role.term()?;
         reply(term.write(async move |term| term.join(request.into_inner()).await).await)
     }
 
@@ -216,7 +217,7 @@ impl controller_server::Controller for Service {
         request: Request<ReadAuditRequest>,
     ) -> Reply<Replies<ReadAuditResponse>> {
         self.owner((&request).into()).await?;
-        let store = self.0.store.clone();
+        let store = self.node.store.clone();
         let pages = stream::try_unfold(request.get_ref().after, move |after| {
             audit_page(store.clone(), after)
         });
@@ -230,7 +231,7 @@ impl controller_server::Controller for Service {
         let term = self.owner((&request).into()).await?;
         let archive = {
             let _paused = term.pause_writes().await;
-            Archive::of_project(&self.0.store).await?
+            Archive::of_project(&self.node.store).await?
         };
         let bytes = spawn_blocking(move || Bytes::from(archive.to_bytes())).await;
         let bytes = bytes.map_err(Error::internal)?;

@@ -17,14 +17,11 @@ use ifcfed_proto::{
 use tonic::{Request, Response, Status, service::Routes};
 use tonic_health::{pb::health_server::HealthServer, server::HealthService};
 
-use crate::{
-    node::Node,
-    term::{Caller, Term},
-};
+use crate::{caller::Caller, leadership::Role, node::Node, term::Term};
 
 type Reply<T> = Result<Response<T>, Status>;
 
-pub fn routes(node: Arc<Node>) -> Result<Routes> {
+pub fn routes(node: Arc<Node>, role: Arc<Role>) -> Result<Routes> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(FILE_DESCRIPTOR_SET)
@@ -33,16 +30,21 @@ pub fn routes(node: Arc<Node>) -> Result<Routes> {
             .with_service_name(node_server::SERVICE_NAME)
             .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
     };
-    let health = HealthService::from_health_reporter(node.role.health.clone());
-    let controller = ControllerServer::new(Service(node.clone()));
+    let health = HealthService::from_health_reporter(role.health.clone());
+    let service = Service { node, role };
+    let controller = ControllerServer::new(service.clone());
     Ok(Routes::new(controller.max_decoding_message_size(MAX_MESSAGE_BYTES))
-        .add_service(NodeServer::new(Service(node)))
+        .add_service(NodeServer::new(service))
         .add_service(HealthServer::new(health))
         .add_service(reflection().build_v1().map_err(Error::internal)?)
         .add_service(reflection().build_v1alpha().map_err(Error::internal)?))
 }
 
-struct Service(Arc<Node>);
+#[derive(Clone)]
+struct Service {
+    node: Arc<Node>,
+    role: Arc<Role>,
+}
 
 /// What a request presents. It is taken out first, since a streamed request cannot be shared.
 struct Credential {
@@ -59,11 +61,11 @@ impl<T> From<&Request<T>> for Credential {
 impl Service {
     /// Admits the project owner and every party, a removed one too.
     async fn known(&self, credential: Credential) -> Result<(Arc<Term>, Caller)> {
-        let term = self.0.role.term()?;
+        let term = self.role.term()?;
         let caller = match credential {
             Credential { peer: Some(peer), .. } => Caller::Party(term.recognize(&peer)?),
             Credential { token: Some(token), .. } => {
-                self.0.check_token(&token).await?;
+                self.node.check_token(&token).await?;
                 Caller::ProjectOwner
             }
             _ => return Err(Error::unauthenticated("the request has no token or certificate")),

@@ -5,10 +5,13 @@ use ifcfed_proto::v1::{
     CreateProjectTagRequest, ProjectTag, ProjectView, ProposeProjectViewRequest,
 };
 
-use super::{Caller, Term};
-use crate::store::{
-    journal::{Batch, Journal},
-    records::{self, StoredTag, StoredView, TAGS, VIEWS, ViewVersions},
+use super::Term;
+use crate::{
+    caller::Caller,
+    store::{
+        journal::{Batch, Journal},
+        records::{self, StoredTag, StoredView, TAGS, VIEWS, ViewVersions},
+    },
 };
 
 const LARGEST_VIEW: usize = 48 << 20;

@@ -10,9 +10,10 @@ use ifcfed_proto::v1::{
     InvitationToken, InviteRequest, InviteResponse, IssuedCertificate, JoinRequest, OpenInvitation,
 };
 
-use super::{Caller, Term, state::State};
+use super::{Term, state::State};
 use crate::{
     authority::ProvenKey,
+    caller::Caller,
     index::rules,
     store::{
         Op,

@@ -33,28 +33,6 @@ use crate::{
 
 const SEGMENT_KIND: &str = "index";
 
-/// Who makes a request.
-#[derive(Clone)]
-pub enum Caller {
-    ProjectOwner,
-    Party(String),
-}
-
-impl Caller {
-    /// The name in records. No party can have the project owner's, since it holds a space.
-    pub fn name(&self) -> &str {
-        match self {
-            Self::ProjectOwner => "project owner",
-            Self::Party(name) => name,
-        }
-    }
-
-    /// Whether the caller is the project owner or one of `parties`.
-    fn is_among(&self, parties: &[&str]) -> bool {
-        matches!(self, Self::ProjectOwner) || parties.contains(&self.name())
-    }
-}
-
 pub struct Term {
     node: Arc<Node>,
     journal: tokio::sync::Mutex<Journal>,

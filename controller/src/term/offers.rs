@@ -3,8 +3,9 @@
 use ifcfed_client::{Error, Result, audit::now_ms, names};
 use ifcfed_proto::v1::{AppointOwnerRequest, Offer, OfferState, OfferStep};
 
-use super::{Caller, Term, blocking, read_segment, stage_segment};
+use super::{Term, blocking, read_segment, stage_segment};
 use crate::{
+    caller::Caller,
     index::{Change, Group, KeyMap, Segment, rules},
     store::{
         journal::{Batch, Journal},

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use ifcfed_client::{Error, Result};
 use ifcfed_proto::v1::{IndexEntry, IndexSummary, SharingCount};
 
-use super::{Caller, Term, blocking, delete_segments};
+use super::{Term, blocking, delete_segments};
 use crate::{
+    caller::Caller,
     index::{
         Entry, Index, Key, KeyMap,
         rules::{self, Registration, Report},

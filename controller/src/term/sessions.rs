@@ -12,7 +12,7 @@ use crate::{
     index::{Key, KeyMap},
     store::{
         journal::Batch,
-        records::{PARTIES, Party},
+        records::{Controller, PARTIES, Party},
     },
 };
 
@@ -151,7 +151,13 @@ impl Term {
             attendance.sessions += 1;
         }
         self.wake_sessions();
-        let session = Session { changed: self.changed.subscribe(), term: self, name, last: None };
+        let session = Session {
+            changed: self.changed.subscribe(),
+            controllers: self.node.watch_controllers(),
+            term: self,
+            name,
+            last: None,
+        };
         Ok(stream::try_unfold(session, async |mut session| {
             Ok(Some((session.next().await?, session)))
         }))
@@ -185,6 +191,7 @@ struct Session {
     term: Arc<Term>,
     name: String,
     changed: watch::Receiver<()>,
+    controllers: watch::Receiver<Vec<Controller>>,
     last: Option<SessionUpdate>,
 }
 
@@ -198,6 +205,7 @@ impl Session {
             }
             let why = tokio::select! {
                 _ = self.changed.changed() => continue,
+                _ = self.controllers.changed() => continue,
                 () = self.term.ended.cancelled() => "no longer leads the project",
                 () = self.term.node.stopping.cancelled() => "is stopping",
             };
