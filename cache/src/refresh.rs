@@ -47,7 +47,7 @@ impl Cache {
         let selected: Ids = objects.iter().map(|object| object.global_id.clone()).collect();
 
         let mut parts = match changed {
-            Some(changed) => self.sound_parts(&mut source, &selected, &changed).await?,
+            Some(changed) => self.unchanged_parts(&mut source, &selected, &changed).await?,
             None => Vec::new(),
         };
         let held: BTreeSet<&String> = parts.iter().flat_map(|part| &part.members).collect();
@@ -75,18 +75,18 @@ impl Cache {
     }
 
     /// The parts that need not be fetched again.
-    async fn sound_parts(
+    async fn unchanged_parts(
         &self,
         source: &mut Source,
         selected: &Ids,
         changed: &Ids,
     ) -> Result<Vec<Part>> {
-        let is_sound = |part: &&Part| {
+        let is_unchanged = |part: &&Part| {
             part.members.is_subset(selected)
                 && part.mentions.is_disjoint(changed)
                 && part.is_intact(&self.dir)
         };
-        let mut parts: Vec<Part> = self.index.parts.iter().filter(is_sound).cloned().collect();
+        let mut parts: Vec<Part> = self.index.parts.iter().filter(is_unchanged).cloned().collect();
         for ids in changed.iter().collect::<Vec<_>>().chunks(IDS_IN_QUESTION) {
             if !parts.is_empty() {
                 let reached = source.reach(ids).await?;

@@ -111,7 +111,7 @@ fn start() -> Result<ExitCode> {
 
 fn main() -> ExitCode {
     start().unwrap_or_else(|error| {
-        daemon::logging::last_words(&error);
+        daemon::logging::report_fatal(&error);
         ExitCode::from(error.kind.exit_code())
     })
 }

@@ -99,7 +99,7 @@ impl Archive {
             }
         }
         let mut project = self.project()?;
-        project.reincarnate(parties);
+        project.begin_incarnation(parties);
         self.records.insert(PROJECT.into(), encode(&project));
         Ok(self)
     }

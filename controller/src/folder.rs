@@ -1,4 +1,4 @@
-//! A controller's own folder, and finding or founding its project.
+//! A controller's own folder, and finding or creating its project.
 
 use std::{
     fs::{self, File, TryLockError},
@@ -148,7 +148,7 @@ impl Folder {
     pub async fn find_project(&self, store: &Arc<dyn Store>, same_store: bool) -> Result<Project> {
         if !has_project(store).await? {
             match self.membership()? {
-                None => found_project(store).await?,
+                None => create_project(store).await?,
                 Some(_) if !same_store => return Err(self.stored_elsewhere()),
                 Some(membership) => {
                     tracing::error!(
@@ -175,11 +175,11 @@ async fn has_project(store: &Arc<dyn Store>) -> Result<bool> {
     }
 }
 
-async fn found_project(store: &Arc<dyn Store>) -> Result<()> {
+async fn create_project(store: &Arc<dyn Store>) -> Result<()> {
     let ca = Authority::generate()?;
     let mut project =
         Project { ca_certificate: ca.certificate, ca_key: ca.key, ..Project::default() };
-    project.reincarnate(Vec::new());
+    project.begin_incarnation(Vec::new());
     let mut batch = Batch::default();
     batch.put(PROJECT, "", &project);
     batch.audit(

@@ -1,6 +1,6 @@
 //! The project's controller: membership, certificates and the index.
 //!
-//! [`start`] runs one. Of the controllers on a store, one leads for a *term*: it holds all state
+//! [`start`] runs one. Of the controllers on a store, one leads at a time: it holds all state
 //! in memory, and makes each change durable with one compare-and-swap that a deposed leader fails.
 //! It never sees model content.
 
@@ -8,15 +8,15 @@ mod archive;
 mod authority;
 mod caller;
 mod config;
+mod election;
 mod folder;
 mod index;
-mod leadership;
+mod leader;
 mod node;
 mod restore;
 mod server;
 mod service;
 mod store;
-mod term;
 pub mod testing;
 
 pub use config::{Config, EtcdConfig};

@@ -16,8 +16,8 @@ use tokio_util::{sync::DropGuard, task::AbortOnDropHandle};
 use crate::{
     Config,
     authority::Authority,
+    election::{self, Role},
     folder::Folder,
-    leadership::{self, Role},
     node::Node,
     service,
     store::Store,
@@ -25,7 +25,7 @@ use crate::{
 
 /// How long requests in flight get to finish at a stop.
 const DRAIN: Duration = Duration::from_secs(10);
-const UPKEEP_INTERVAL: Duration = Duration::from_secs(2);
+const REFRESH_INTERVAL: Duration = Duration::from_secs(2);
 
 /// A controller that serves. Dropping it stops it too, but without waiting.
 pub struct Running {
@@ -74,13 +74,14 @@ async fn launch(node: Arc<Node>, role: Arc<Role>, listener: Listener) -> Result<
     let own = node.authority.certify_controller()?;
     let credentials = Credentials::new(&node.authority.certificate, &own.certificate, &own.key)?;
     let routes = service::routes(node.clone(), role.clone())?;
-    let leading = leadership::start(node.clone(), role.clone()).await?;
+    let leading = election::start(node.clone(), role.clone()).await?;
     let address = listener.local;
     let incoming = listener.incoming(&credentials)?;
     let profile = node.save_profile()?;
     let stop = node.stopping.clone().drop_guard();
     let task = tokio::spawn(async move {
-        let upkeep = AbortOnDropHandle::new(tokio::spawn(keep_up(node.clone(), credentials)));
+        let refreshing =
+            AbortOnDropHandle::new(tokio::spawn(keep_current(node.clone(), credentials)));
         let server = serving::server().add_routes(routes);
         let drained = server.serve_with_incoming_shutdown(incoming, node.stopping.cancelled());
         let overdue = async {
@@ -93,26 +94,26 @@ async fn launch(node: Arc<Node>, role: Arc<Role>, listener: Listener) -> Result<
             },
             () = overdue => tracing::warn!("stopping with requests in flight"),
         }
-        if let Ok(term) = role.term() {
-            let last_words = term.write(async |term| term.store_progress().await);
-            timeout(UPKEEP_INTERVAL, last_words).await.ok();
+        if let Ok(leader) = role.leader() {
+            let last_write = leader.write(async |leader| leader.store_progress().await);
+            timeout(REFRESH_INTERVAL, last_write).await.ok();
         }
-        for task in [upkeep, leading] {
+        for task in [refreshing, leading] {
             task.abort();
             task.await.ok();
         }
-        timeout(UPKEEP_INTERVAL, node.folder.save_membership(&node.store)).await.ok();
+        timeout(REFRESH_INTERVAL, node.folder.save_membership(&node.store)).await.ok();
         close(&node, &role).await;
     });
     Ok(Running { address, profile, stop, task })
 }
 
 /// Keeps the certificate, the list of controllers and the folder's files current.
-async fn keep_up(node: Arc<Node>, credentials: Arc<Credentials>) {
+async fn keep_current(node: Arc<Node>, credentials: Arc<Credentials>) {
     let mut certified = Instant::now();
     let mut last_error = None;
     loop {
-        timeout(UPKEEP_INTERVAL, node.membership_changed.notified()).await.ok();
+        timeout(REFRESH_INTERVAL, node.membership_changed.notified()).await.ok();
         let round = async {
             if certified.elapsed() > node.authority.lifetime() / 4 {
                 let own = node.authority.certify_controller()?;

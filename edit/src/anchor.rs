@@ -3,7 +3,7 @@
 use ifcfed_ifc::placement::{self, DAffine3};
 use ifcfed_ifc::{Draft, Node, ObjectId, Ref, Result, Value};
 
-use crate::alike::Judge;
+use crate::compare::Comparer;
 use crate::grid;
 
 /// Chains are followed this far, which also ends a circular one.
@@ -60,8 +60,8 @@ pub(crate) fn frame(object: &Node) -> Result<Option<Frame>> {
 /// Whether two versions of an object lie alike in the nearest anchor that both have.
 ///
 /// So nothing moved in a storey that moved, nor where an extract composed a placement.
-pub(crate) fn lie_alike(judge: &Judge, a: &Node, b: &Node) -> Result<bool> {
-    let agree = |a: &Frame, b: &Frame| judge.tolerance().transforms(a.transform, b.transform);
+pub(crate) fn lie_alike(comparer: &Comparer, a: &Node, b: &Node) -> Result<bool> {
+    let agree = |a: &Frame, b: &Frame| comparer.tolerance().transforms(a.transform, b.transform);
     if let (Some(left), Some(right)) = (frame(a)?, frame(b)?)
         && left.anchor == right.anchor
     {
@@ -73,16 +73,16 @@ pub(crate) fn lie_alike(judge: &Judge, a: &Node, b: &Node) -> Result<bool> {
         return Ok(verdict);
     }
     // An extract copies in the grid placement of a parent that it leaves out.
-    match (foot(a)?, foot(b)?) {
+    match (base_placement(a)?, base_placement(b)?) {
         (Some((x, left)), Some((y, right))) => {
-            Ok(judge.tolerance().transforms(left, right) && judge.records(&x, &y)?)
+            Ok(comparer.tolerance().transforms(left, right) && comparer.records(&x, &y)?)
         }
-        _ => judge.values((a, &a.get(PLACEMENT)), (b, &b.get(PLACEMENT)), false),
+        _ => comparer.values((a, &a.get(PLACEMENT)), (b, &b.get(PLACEMENT)), false),
     }
 }
 
 /// The grid or linear placement that an object's chain stands on, and its transform within that.
-fn foot<'g>(object: &Node<'g>) -> Result<Option<(Node<'g>, DAffine3)>> {
+fn base_placement<'g>(object: &Node<'g>) -> Result<Option<(Node<'g>, DAffine3)>> {
     let (mut next, mut transform) = (object.node(PLACEMENT)?, DAffine3::IDENTITY);
     for _ in 0..MAX_CHAIN {
         let Some(current) = next else { break };
@@ -136,14 +136,14 @@ pub(crate) fn detach(
         place(draft, frame);
         return Ok(());
     }
-    let Some((foot, transform)) = foot(object)? else { return Ok(()) };
-    if let Some((grid, step)) = grid::locate(&foot)?.filter(|(grid, _)| goes(grid))
+    let Some((base_placement, transform)) = base_placement(object)? else { return Ok(()) };
+    if let Some((grid, step)) = grid::locate(&base_placement)?.filter(|(grid, _)| goes(grid))
         && let Some(grid) = object.graph().object(&grid)?
         && let Some(frame) = frame_in(&grid, stays)?
     {
         place(draft, Frame { transform: frame.transform * step * transform, ..frame });
     } else if parent.is_some() {
-        let copy = Ref::Local(draft.adopt(foot.chunk(), foot.index()));
+        let copy = Ref::Local(draft.adopt(base_placement.chunk(), base_placement.index()));
         let local = placement::add_local(draft, Some(copy), transform);
         draft.set(Draft::HEAD, PLACEMENT, local.into());
     }

@@ -138,7 +138,7 @@ impl Resolutions {
     }
 
     /// The conflict between these base, our and their values, settled if anything here settles it.
-    pub(crate) fn judge(
+    pub(crate) fn conflict(
         &self,
         object: Object,
         (kind, subject): (Aspect, Option<String>),

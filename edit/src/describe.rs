@@ -3,7 +3,7 @@
 use ifcfed_ifc::{Class, Node, ObjectId, Ref, Result, Value};
 use serde_json::{Map, Value as Json, json};
 
-use crate::alike::{Judge, declared, resource};
+use crate::compare::{Comparer, declared, resource};
 use crate::facet::{Facet, Facets, Key, member_list};
 use crate::{Object, anchor};
 
@@ -13,13 +13,13 @@ const MAX_DEPTH: usize = 3;
 const MAX_ITEMS: usize = 64;
 
 /// The facet in short; null if the object has none such.
-pub(crate) fn facet(facets: &Facets, key: &Key, judge: &Judge) -> Result<Json> {
+pub(crate) fn facet(facets: &Facets, key: &Key, comparer: &Comparer) -> Result<Json> {
     let node = &facets.node;
     let members = match facets.get(key) {
         None => return Ok(Json::Null),
         Some(Facet::Own) if *key == Key::Class => return Ok(node.class_name().into()),
         Some(Facet::Own) => return placement(node),
-        Some(Facet::Value(own)) if key.is_geometry() => return geometry(node, own, judge),
+        Some(Facet::Value(own)) if key.is_geometry() => return geometry(node, own, comparer),
         Some(Facet::Value(own)) => return value(node, own, 0),
         Some(Facet::Members(members)) => members,
     };
@@ -35,11 +35,11 @@ pub(crate) fn facet(facets: &Facets, key: &Key, judge: &Judge) -> Result<Json> {
 pub(crate) fn versions<const N: usize>(
     versions: [&Facets; N],
     key: &Key,
-    judge: &Judge,
+    comparer: &Comparer,
 ) -> Result<[Json; N]> {
     let mut described = [const { Json::Null }; N];
     for (out, facets) in described.iter_mut().zip(versions) {
-        *out = facet(facets, key, judge)?;
+        *out = facet(facets, key, comparer)?;
     }
     let is_repeated =
         |at: usize| !described[at].is_null() && described[..at].contains(&described[at]);
@@ -47,7 +47,7 @@ pub(crate) fn versions<const N: usize>(
         let all: Vec<&Node> =
             versions.iter().flat_map(|v| v.members(key)).map(|m| &m.node).collect();
         for (out, facets) in described.iter_mut().zip(versions) {
-            let members = facets.members(key).iter().map(|m| particulars(&m.node, &all, judge));
+            let members = facets.members(key).iter().map(|m| details(&m.node, &all, comparer));
             *out = one_or_all(members.collect::<Result<_>>()?);
         }
     }
@@ -55,7 +55,7 @@ pub(crate) fn versions<const N: usize>(
 }
 
 /// A record's relating end, and the attributes in which it differs from any of `all`.
-fn particulars(node: &Node, all: &[&Node], judge: &Judge) -> Result<Json> {
+fn details(node: &Node, all: &[&Node], comparer: &Comparer) -> Result<Json> {
     let mut fields = Map::new();
     for (slot, (attribute, own)) in declared(node).iter().zip(node.values()).enumerate() {
         if ["GlobalId", "OwnerHistory", member_list(node)].contains(&attribute.name)
@@ -65,13 +65,13 @@ fn particulars(node: &Node, all: &[&Node], judge: &Judge) -> Result<Json> {
         }
         let mut is_told = attribute.name.starts_with("Relating");
         for other in all {
-            is_told |= !judge.values((node, &own), (other, &other.at(slot)), false)?;
+            is_told |= !comparer.values((node, &own), (other, &other.at(slot)), false)?;
         }
         let shape = resource(node, &own)?.filter(|own| own.is_a(Class::IfcConnectionGeometry));
         let told = match shape {
             _ if !is_told => continue,
             Some(shape) => {
-                format!("{} {:.6}", shape.class_name(), judge.digest(&shape)?.to_string()).into()
+                format!("{} {:.6}", shape.class_name(), comparer.digest(&shape)?.to_string()).into()
             }
             None => value(node, &own, 1)?,
         };
@@ -121,7 +121,7 @@ fn placement(object: &Node) -> Result<Json> {
 }
 
 /// Each representation, with a digest that shows which of them differ.
-fn geometry(object: &Node, own: &Value, judge: &Judge) -> Result<Json> {
+fn geometry(object: &Node, own: &Value, comparer: &Comparer) -> Result<Json> {
     let mut described = Vec::new();
     for reference in own.references() {
         let Some(shape) = object.follow(reference)? else { continue };
@@ -130,7 +130,7 @@ fn geometry(object: &Node, own: &Value, judge: &Judge) -> Result<Json> {
         for representation in representations {
             let text = |name| representation.text(name).unwrap_or("-");
             let (purpose, kind) = (text("RepresentationIdentifier"), text("RepresentationType"));
-            let digest = judge.digest(&representation)?.to_string();
+            let digest = comparer.digest(&representation)?.to_string();
             described.push(format!("{purpose} {kind} {digest:.6}").into());
         }
     }

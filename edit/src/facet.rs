@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ifcfed_ifc::Class::{self, *};
 use ifcfed_ifc::{Attachment, Node, ObjectId, Ref, Result, Text, Value};
 
-use crate::alike::{Judge, declared, resource};
+use crate::compare::{Comparer, declared, resource};
 use crate::{Aspect, anchor};
 
 /// An object is related in one of each at most, so another relating end replaces the old one.
@@ -183,34 +183,34 @@ impl<'g> Facets<'g> {
     }
 
     /// Forgets the members that `goes` picks, and gives the keys that lost one.
-    pub fn strike(
+    pub fn remove_members(
         &mut self,
         mut goes: impl FnMut(&Key, &Member<'g>) -> Result<bool>,
     ) -> Result<BTreeSet<Key>> {
-        let (mut struck, mut struck_sets) = (BTreeSet::new(), Vec::new());
+        let (mut removed_keys, mut removed_sets) = (BTreeSet::new(), Vec::new());
         // Sets sort before properties.
         for (key, facet) in &mut self.map {
             let Facet::Members(members) = facet else { continue };
             for member in std::mem::take(members) {
                 let went_with_set = matches!(key, Key::Property(..))
-                    && member.within.as_ref().is_some_and(|set| struck_sets.contains(&set.key()));
+                    && member.within.as_ref().is_some_and(|set| removed_sets.contains(&set.key()));
                 if went_with_set || goes(key, &member)? {
-                    struck_sets.extend(matches!(key, Key::Set(_)).then(|| member.node.key()));
-                    struck.insert(key.clone());
+                    removed_sets.extend(matches!(key, Key::Set(_)).then(|| member.node.key()));
+                    removed_keys.insert(key.clone());
                 } else {
                     members.push(member);
                 }
             }
         }
         self.map.retain(|_, facet| !matches!(facet, Facet::Members(left) if left.is_empty()));
-        Ok(struck)
+        Ok(removed_keys)
     }
 
     /// The keys whose facets differ in meaning, in order.
-    pub fn differences(&self, other: &Facets, judge: &Judge) -> Result<Vec<Key>> {
+    pub fn differences(&self, other: &Facets, comparer: &Comparer) -> Result<Vec<Key>> {
         let mut keys = Vec::new();
         for key in self.keys().chain(other.keys()).collect::<BTreeSet<_>>() {
-            if !self.agrees(other, key, judge)? {
+            if !self.agrees(other, key, comparer)? {
                 keys.push(key.clone());
             }
         }
@@ -218,7 +218,7 @@ impl<'g> Facets<'g> {
     }
 
     /// Whether both have this facet alike, or both lack it.
-    pub fn agrees(&self, other: &Facets, key: &Key, judge: &Judge) -> Result<bool> {
+    pub fn agrees(&self, other: &Facets, key: &Key, comparer: &Comparer) -> Result<bool> {
         let (a, b) = (&self.node, &other.node);
         match key {
             Key::Attribute(name) => {
@@ -226,26 +226,29 @@ impl<'g> Facets<'g> {
                 if !is_one_schema && (a.slot(name).is_none() || b.slot(name).is_none()) {
                     return Ok(true);
                 }
-                judge.values((a, self.value(key)), (b, other.value(key)), is_set(a, name))
+                comparer.values((a, self.value(key)), (b, other.value(key)), is_set(a, name))
             }
             _ if self.has(key) != other.has(key) => Ok(false),
             _ if !self.has(key) => Ok(true),
             Key::Class => Ok(a.class_name() == b.class_name()),
-            Key::Placement => anchor::lie_alike(judge, a, b),
+            Key::Placement => anchor::lie_alike(comparer, a, b),
             _ => {
                 // A name or an edge that is repeated with the same content says nothing more.
-                Ok(self.is_within(&[other], key, judge)? && other.is_within(&[self], key, judge)?)
+                Ok(self.is_within(&[other], key, comparer)?
+                    && other.is_within(&[self], key, comparer)?)
             }
         }
     }
 
     /// Whether each member of this facet is one of the others' too.
-    pub fn is_within(&self, others: &[&Facets], key: &Key, judge: &Judge) -> Result<bool> {
+    pub fn is_within(&self, others: &[&Facets], key: &Key, comparer: &Comparer) -> Result<bool> {
         'members: for Member { node, .. } in self.members(key) {
             for other in others.iter().flat_map(|other| other.members(key)) {
                 let is_same = match key {
-                    Key::Set(_) => judge.records_without(node, &other.node, member_list(node))?,
-                    _ => judge.records(node, &other.node)?,
+                    Key::Set(_) => {
+                        comparer.records_without(node, &other.node, member_list(node))?
+                    }
+                    _ => comparer.records(node, &other.node)?,
                 };
                 if is_same {
                     continue 'members;

@@ -2,20 +2,20 @@
 //!
 //! All three take an object apart into the same facets (`facet`): attributes, placement, geometry,
 //! properties and edges. [`diff`] reports the facets that differ. [`merge`] and [`integrate`] share
-//! one engine (`fold`), which carries facets from an edited model into another and then mends what
+//! one engine (`apply`), which carries facets from an edited model into another and then repairs what
 //! deletions leave behind. Nothing here reads an object that an edit does not touch.
 
-mod alike;
 mod anchor;
-mod blend;
+mod apply;
+mod compare;
 mod conflict;
 mod describe;
 mod diff;
 mod error;
 mod facet;
-mod fold;
 mod grid;
 mod integrate;
+mod list_merge;
 mod loose;
 mod merge;
 mod order;

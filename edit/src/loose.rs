@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use ifcfed_ifc::Class::{self, *};
 use ifcfed_ifc::{ChunkRef, Draft, Graph, Hash, Model, Node, Record, Ref, Result, Scratch, Value};
 
-use crate::alike::{Judge, resource};
+use crate::compare::{Comparer, resource};
 
 /// What a user defines for later use. Anything else is debris that a tool left behind.
 const DEFINITIONS: [Class; 12] = [
@@ -29,12 +29,12 @@ struct Loose<'g> {
     digest: Hash,
 }
 
-fn members<'g>(model: &'g Model, judge: &Judge) -> Result<Vec<Loose<'g>>> {
+fn members<'g>(model: &'g Model, comparer: &Comparer) -> Result<Vec<Loose<'g>>> {
     let Some(loose) = model.loose() else { return Ok(Vec::new()) };
     let (head, mut members) = (Node::head_of(model, model.chunks().chunk(loose.hash)?), Vec::new());
     for reference in head.references() {
         if let Some(member) = resource(&head, &reference.clone().into())? {
-            let (class, digest) = (member.class(), judge.digest(&member)?);
+            let (class, digest) = (member.class(), comparer.digest(&member)?);
             members.push(Loose { head: head.clone(), reference, class, digest });
         }
     }
@@ -57,7 +57,7 @@ fn seal(members: &[Loose], store: &Scratch) -> Result<Option<ChunkRef>> {
 /// Those of base, ours and theirs, merged as a set.
 pub(crate) fn merge(
     models: [&Model; 3],
-    judge: &Judge,
+    comparer: &Comparer,
     store: &Scratch,
 ) -> Result<Option<ChunkRef>> {
     match models.map(Model::loose) {
@@ -65,7 +65,7 @@ pub(crate) fn merge(
         [base, ours, theirs] if base == ours => return Ok(theirs),
         _ => {}
     }
-    let [base, ours, theirs] = models.map(|model| members(model, judge));
+    let [base, ours, theirs] = models.map(|model| members(model, comparer));
     let (in_base, mut ours, mut theirs) = (digests(&base?), ours?, theirs?);
     let (in_ours, in_theirs) = (digests(&ours), digests(&theirs));
     ours.retain(|own| in_theirs.contains(&own.digest) || !in_base.contains(&own.digest));
@@ -78,12 +78,12 @@ pub(crate) fn merge(
 pub(crate) fn extend(
     ours: &Model,
     theirs: &Model,
-    judge: &Judge,
+    comparer: &Comparer,
     store: &Scratch,
 ) -> Result<Option<ChunkRef>> {
-    let mut added = members(theirs, judge)?;
+    let mut added = members(theirs, comparer)?;
     added.retain(|own| DEFINITIONS.iter().any(|kind| theirs.schema().is_a(own.class, *kind)));
-    let mut all = if added.is_empty() { Vec::new() } else { members(ours, judge)? };
+    let mut all = if added.is_empty() { Vec::new() } else { members(ours, comparer)? };
     let known = digests(&all);
     added.retain(|own| !known.contains(&own.digest));
     if added.is_empty() {

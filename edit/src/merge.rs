@@ -4,8 +4,8 @@ use foldhash::HashMap;
 use ifcfed_ifc::{Class, Graph, Model, Scratch};
 use serde::Serialize;
 
-use crate::alike::Standard;
-use crate::fold::{Fold, renewed_ids};
+use crate::apply::{Applier, renewed_ids};
+use crate::compare::Criteria;
 use crate::relink::rename;
 use crate::scale::Scaled;
 use crate::{Conflict, Error, Resolutions, loose};
@@ -32,7 +32,7 @@ pub fn merge(
     resolutions: &Resolutions,
 ) -> Result<Merged, Error> {
     let (base, theirs) = (Scaled::to_fit(base, ours)?, Scaled::to_fit(theirs, ours)?);
-    let standard = Standard::new(if base.is_converted { &base } else { &theirs }.tolerance());
+    let criteria = Criteria::new(if base.is_converted { &base } else { &theirs }.tolerance());
     let (metre, is_verbatim) = (base.metre(), !base.is_converted && !theirs.is_converted);
     let ours_renewed = renewed_ids(&base.model, ours, metre)?;
     let names: HashMap<_, _> = ours_renewed.into_iter().map(|(new, old)| (old, new)).collect();
@@ -45,11 +45,11 @@ pub fn merge(
 
     let store = Scratch::over([ours, &theirs, &base].map(|model| model.chunks().clone()));
     let ours = ours.clone().with_chunks(store.clone());
-    let loose = loose::merge([&base, &ours, &theirs], &standard.judge(), &store)?;
+    let loose = loose::merge([&base, &ours, &theirs], &criteria.comparer(), &store)?;
     let missing =
         base.entries().filter(|e| theirs.get(&e.id).is_none() && e.class != Class::IfcProject);
     let deleted = missing.map(|entry| entry.id.clone()).collect();
-    let fold = Fold {
+    let applier = Applier {
         ours: ours.clone(),
         theirs: &theirs,
         base: Some(&base),
@@ -59,10 +59,10 @@ pub fn merge(
         substitute: None,
         is_verbatim,
         resolutions,
-        standard,
+        criteria,
         store,
     };
-    let outcome = fold.run(&Fold::touched(&theirs, Some(&base)), deleted, loose)?;
+    let outcome = applier.run(&Applier::touched(&theirs, Some(&base)), deleted, loose)?;
     let changes = outcome.changes(&ours);
     let (conflicts, resolved): (Vec<_>, _) =
         outcome.conflicts.into_iter().partition(|conflict| conflict.resolved.is_none());

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use ifcfed_ifc::{Attachment, Class, Draft, Entry, Node, Ref, Result, Scratch, Text, Value};
 
-use crate::alike::resource;
 use crate::anchor;
-use crate::blend::{Items, REPRESENTATIONS};
+use crate::compare::resource;
 use crate::facet::{Facets, Key, Member, RELATING_SET, TYPE_SETS, label, member_list};
+use crate::list_merge::{Items, REPRESENTATIONS};
 
 /// What to do to an object.
 #[derive(Default)]
@@ -16,16 +16,16 @@ pub(crate) struct Patch<'g> {
     /// The facets to make as the other version has or lacks them.
     pub taken: BTreeSet<Key>,
     /// The list attributes that get items from both.
-    pub blended: BTreeMap<Key, Items<'g>>,
+    pub merged_lists: BTreeMap<Key, Items<'g>>,
 }
 
 impl<'g> Patch<'g> {
     pub fn taking(keys: impl IntoIterator<Item = Key>) -> Patch<'g> {
-        Patch { taken: keys.into_iter().collect(), blended: BTreeMap::new() }
+        Patch { taken: keys.into_iter().collect(), merged_lists: BTreeMap::new() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.taken.is_empty() && self.blended.is_empty()
+        self.taken.is_empty() && self.merged_lists.is_empty()
     }
 
     /// The new version of `target`, whose entry is `entry`.
@@ -66,7 +66,7 @@ impl<'g> Patch<'g> {
                 }
             }
         }
-        for (key, items) in &self.blended {
+        for (key, items) in &self.merged_lists {
             let Key::Attribute(name) = key else { continue };
             let mut value =
                 Value::List(items.iter().map(|(n, v)| adopt(&mut draft, n, v)).collect());

@@ -11,11 +11,11 @@ use parking_lot::RwLock;
 use rayon::prelude::*;
 
 /// The id that an object has from now on; `None` if references to it go.
-type Fate<'f> = &'f (dyn Fn(&ObjectId) -> Option<ObjectId> + Sync);
+type NewId<'f> = &'f (dyn Fn(&ObjectId) -> Option<ObjectId> + Sync);
 
 /// One way of changing references, applied to any number of objects.
 pub(crate) struct Relink<'r> {
-    fate: Fate<'r>,
+    new_id: NewId<'r>,
     /// Whether chunks that name no object may change too.
     enters_all: bool,
     /// What each chunk became; `None` if it cannot be without something that goes.
@@ -23,14 +23,14 @@ pub(crate) struct Relink<'r> {
 }
 
 impl<'r> Relink<'r> {
-    pub fn objects(fate: Fate<'r>) -> Relink<'r> {
-        Relink { fate, enters_all: false, done: RwLock::default() }
+    pub fn objects(new_id: NewId<'r>) -> Relink<'r> {
+        Relink { new_id, enters_all: false, done: RwLock::default() }
     }
 
     /// Puts the second of each pair of shared resources in the place of the first.
     pub fn resources(pairs: &[(ChunkRef, ChunkRef)]) -> Relink<'r> {
         let done = pairs.iter().map(|(old, new)| (old.hash, Some(*new))).collect();
-        Relink { fate: &|id| Some(id.clone()), enters_all: true, done: RwLock::new(done) }
+        Relink { new_id: &|id| Some(id.clone()), enters_all: true, done: RwLock::new(done) }
     }
 
     pub fn entry(&self, entry: &Arc<Entry>, store: &Scratch) -> Result<Arc<Entry>> {
@@ -74,7 +74,7 @@ impl<'r> Relink<'r> {
             }
             Ref::Local(_) | Ref::Relationship(_) => return true,
         };
-        (self.fate)(id).map(|new| *id = new).is_some()
+        (self.new_id)(id).map(|new| *id = new).is_some()
     }
 
     fn rewrite(&self, chunk: &Arc<Chunk>, store: &Scratch) -> Result<Option<ChunkRef>> {
@@ -86,19 +86,22 @@ impl<'r> Relink<'r> {
             return Ok(Some(chunk.reference()));
         }
         let mut draft = Draft::open(chunk);
-        let mut broken = sift(&mut draft, &mut |reference| self.redirect(reference));
+        let mut broken = retain_references(&mut draft, &mut |reference| self.redirect(reference));
         while !broken.is_empty() {
             if broken.contains(&Draft::HEAD) {
                 return Ok(None);
             }
-            broken = sift(&mut draft, &mut |r| !matches!(r, Ref::Local(at) if broken.contains(at)));
+            broken = retain_references(
+                &mut draft,
+                &mut |r| !matches!(r, Ref::Local(at) if broken.contains(at)),
+            );
         }
         Ok(Some(draft.seal(Draft::HEAD, store)?.reference()))
     }
 }
 
 /// Lets `keep` change or drop each reference, and gives the resources that lost one they need.
-fn sift(draft: &mut Draft, keep: &mut impl FnMut(&mut Ref) -> bool) -> HashSet<u32> {
+fn retain_references(draft: &mut Draft, keep: &mut impl FnMut(&mut Ref) -> bool) -> HashSet<u32> {
     let (schema, mut broken) = (draft.schema(), HashSet::default());
     for index in draft.indexes() {
         let record = &mut draft[index];
@@ -125,8 +128,8 @@ pub(crate) fn rename(model: &Model, names: &HashMap<ObjectId, ObjectId>) -> Resu
     let store = Scratch::over([model.chunks().clone()]);
     let mut affected: HashSet<ObjectId> = names.keys().cloned().collect();
     affected.extend(names.keys().flat_map(|id| model.referrers(id, &|_| true)));
-    let fate = |id: &ObjectId| Some(names.get(id).unwrap_or(id).clone());
-    let relink = Relink::objects(&fate);
+    let new_id = |id: &ObjectId| Some(names.get(id).unwrap_or(id).clone());
+    let relink = Relink::objects(&new_id);
     let renamed = |entry: &Arc<Entry>| -> Result<Change> {
         let entry = relink.entry(entry, &store)?;
         let Some(id) = names.get(&entry.id) else { return Ok(Change::Put(entry)) };

@@ -4,7 +4,7 @@ use ifcfed_ifc::units::Units;
 use ifcfed_ifc::{Change, Class, Graph, Model, Result};
 
 use crate::Error;
-use crate::alike::Tolerance;
+use crate::compare::Tolerance;
 
 pub(crate) struct Scaled {
     pub model: Model,

@@ -8,8 +8,8 @@ use ifcfed_ifc::{Class, Graph, Node, ObjectId, Result};
 use serde::Serialize;
 
 use crate::Decisions;
+use crate::copy_index::{CopyIndex, Rank};
 use crate::frame::Frame;
-use crate::roster::{Rank, Roster};
 
 /// Storeys within this many metres of each other are at one elevation.
 const SAME_ELEVATION: f64 = 0.05;
@@ -72,7 +72,7 @@ pub struct Match {
     pub basis: Basis,
 }
 
-/// A place that matches several, or whose only match has a second suitor.
+/// A place that matches several, or whose only match matches another too.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Ambiguity {
     /// The place.
@@ -163,7 +163,7 @@ const SIMILAR_STOREY: Test = |known, new| match (known.is_named_as(new), known.r
 
 /// Joins what needs nobody's consent: see the manual for the rule.
 pub(crate) fn join_by_rule(
-    roster: &mut Roster,
+    copy_index: &mut CopyIndex,
     frame: &Frame,
     decisions: &Decisions,
 ) -> Result<Vec<Match>> {
@@ -174,14 +174,14 @@ pub(crate) fn join_by_rule(
     ];
     let mut joined = Vec::new();
     for (class, tests) in
-        RULE.into_iter().take(if roster.sources.len() > 1 { RULE.len() } else { 0 })
+        RULE.into_iter().take(if copy_index.sources.len() > 1 { RULE.len() } else { 0 })
     {
-        let mut places = candidates(roster, frame, decisions, class)?;
+        let mut places = candidates(copy_index, frame, decisions, class)?;
         for test in tests {
             let mut found = Alignment::default();
             places = pair_up(places, *test, &mut found);
             for pair in &found.proposed {
-                roster
+                copy_index
                     .join(&ObjectId::from_key(&pair.keep.id), &ObjectId::from_key(&pair.other.id));
             }
             joined.append(&mut found.proposed);
@@ -192,14 +192,14 @@ pub(crate) fn join_by_rule(
 
 /// What looks alike beside the places that are `joined` already.
 pub(crate) fn propose(
-    roster: &Roster,
+    copy_index: &CopyIndex,
     frame: &Frame,
     decisions: &Decisions,
     joined: Vec<Match>,
 ) -> Result<Alignment> {
     let mut found = Alignment { joined, ..Alignment::default() };
     let places = |class, found: &Alignment| -> Result<Vec<Candidate>> {
-        let mut places = candidates(roster, frame, decisions, class)?;
+        let mut places = candidates(copy_index, frame, decisions, class)?;
         for parent in places.iter_mut().filter_map(|place| place.parent.as_mut()) {
             if let Some(pair) = found.proposed.iter().find(|pair| pair.other.id == parent.key()) {
                 *parent = ObjectId::from_key(&pair.keep.id);
@@ -233,11 +233,11 @@ fn pair_up(places: Vec<Candidate>, test: Test, found: &mut Alignment) -> Vec<Can
             strangers.filter_map(|(at, old)| Some((at, test(old, new)?))).collect()
         };
         let matches: Vec<_> = batch.iter().map(matches_of).collect();
-        let suitors =
+        let times_matched =
             |at: usize| matches.iter().flatten().filter(|(other, _)| *other == at).count();
         for (mut new, own) in batch.into_iter().zip(&matches) {
             if let [(at, basis)] = own[..]
-                && suitors(at) == 1
+                && times_matched(at) == 1
             {
                 found.proposed.push(Match {
                     keep: known[at].place.clone(),
@@ -258,33 +258,35 @@ fn pair_up(places: Vec<Candidate>, test: Test, found: &mut Alignment) -> Vec<Can
 }
 
 fn candidates(
-    roster: &Roster,
+    copy_index: &CopyIndex,
     frame: &Frame,
     decisions: &Decisions,
     class: Class,
 ) -> Result<Vec<Candidate>> {
     let own_ids: Vec<Vec<ObjectId>> =
-        roster.sources.iter().map(|s| s.model.ids_of(class)).collect();
+        copy_index.sources.iter().map(|s| s.model.ids_of(class)).collect();
     let (mut seen, mut found) = (HashSet::default(), Vec::new());
     let all =
         own_ids.iter().enumerate().flat_map(|(source, ids)| ids.iter().map(move |id| (source, id)));
-    for id in all.map(|(source, own)| roster.common_id(source, own)).filter(|id| seen.insert(*id)) {
-        let mut copies = roster.copies(id);
+    for id in
+        all.map(|(source, own)| copy_index.common_id(source, own)).filter(|id| seen.insert(*id))
+    {
+        let mut copies = copy_index.copies(id);
         copies.retain(|copy| copy.rank != Rank::Deferred);
-        let is_decided =
-            decisions.separate.contains(id.key()) || copies.iter().any(|c| roster.is_kept_apart(c));
+        let is_decided = decisions.separate.contains(id.key())
+            || copies.iter().any(|c| copy_index.is_kept_apart(c));
         let Some(standing) = copies.first().filter(|_| !is_decided) else { continue };
-        let object = Node::of_entry(roster.model(standing.source), standing.entry)?;
+        let object = Node::of_entry(copy_index.model(standing.source), standing.entry)?;
         let origin = frame.world(standing)?.map(|world| world.translation * frame.metres);
         let metres = frame.converters[standing.source].length_factor() * frame.metres;
         let stated = object.get("Elevation").as_f64().map(|height| height * metres);
         let name = object.name().unwrap_or_default();
         let mut children = Vec::new();
         for copy in copies.iter().filter(|_| class == Class::IfcSite) {
-            let model = roster.model(copy.source);
+            let model = copy_index.model(copy.source);
             let parts = model.referrers(&copy.entry.id, &|via| via == Class::IfcRelAggregates);
             let buildings = parts.iter().filter(|part| model.is_a(part, Class::IfcBuilding));
-            children.extend(buildings.map(|own| roster.common_id(copy.source, own).clone()));
+            children.extend(buildings.map(|own| copy_index.common_id(copy.source, own).clone()));
         }
         let parents = object.relating_ids(Class::IfcRelAggregates)?;
         found.push(Candidate {
@@ -292,7 +294,7 @@ fn candidates(
                 id: id.key().into(),
                 class: class.name(),
                 name: name.into(),
-                model: roster.sources[standing.source].name.clone(),
+                model: copy_index.sources[standing.source].name.clone(),
                 elevation: origin
                     .map(|origin| origin.z)
                     .or(stated)
@@ -301,7 +303,7 @@ fn candidates(
             key: name.split_whitespace().collect::<String>().to_lowercase(),
             origin,
             sources: copies.iter().map(|copy| copy.source).collect(),
-            parent: parents.first().map(|own| roster.common_id(standing.source, own).clone()),
+            parent: parents.first().map(|own| copy_index.common_id(standing.source, own).clone()),
             children,
             is_only_one: copies.iter().all(|copy| own_ids[copy.source].len() == 1),
         });

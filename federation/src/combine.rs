@@ -8,10 +8,10 @@ use ifcfed_ifc::{
 };
 
 use crate::convert::is_inlined;
+use crate::copy_index::Copy;
 use crate::lineage::is_prior_reference;
 use crate::link::Linker;
 use crate::merge::Merger;
-use crate::roster::Copy;
 use crate::{Federation, Source, Warning};
 
 impl Federation {
@@ -58,7 +58,7 @@ impl Federation {
                 self.rename(&mut merger.draft, id, standing)?;
             }
             if is_project {
-                self.frame.furnish_project(&mut merger.draft, &self.store)?;
+                self.frame.complete_project(&mut merger.draft, &self.store)?;
             }
             if merger.is_changed || standing.entry.id != *id || is_project {
                 body = merger.draft.seal(Draft::HEAD, &self.store)?.hash();
@@ -95,7 +95,7 @@ impl Federation {
     fn adopt_loose(&self, source: usize, loose: Hash, draft: &mut Draft) -> Result<Vec<Ref>> {
         let converted = self.frame.converters[source].converted(loose)?.hash();
         let holder = self.head(self.linker(source).link(converted, &self.store)?)?;
-        let (from, to) = (self.roster.model(source).schema(), self.schema());
+        let (from, to) = (self.copy_index.model(source).schema(), self.schema());
         let needs_user = |schema: &Schema, class| {
             schema.entity(class).is_some_and(|entity| entity.inverses.iter().any(|i| i.min > 0))
         };
@@ -140,7 +140,12 @@ impl Federation {
     }
 
     fn linker(&self, source: usize) -> Linker<'_> {
-        Linker { roster: &self.roster, frame: &self.frame, source, known: &self.linked[source] }
+        Linker {
+            copy_index: &self.copy_index,
+            frame: &self.frame,
+            source,
+            known: &self.linked[source],
+        }
     }
 
     fn has_parent(&self, object: &Node, class: Class) -> Result<bool> {
@@ -165,7 +170,7 @@ impl Federation {
         }
         // In IFC2X3 a property set serves one type, and the writer would join it with its twin's.
         let sets = draft.get(Draft::HEAD, "HasPropertySets").clone();
-        if self.roster.is_kept_apart(standing) && sets != Value::Null {
+        if self.copy_index.is_kept_apart(standing) && sets != Value::Null {
             let mut renamed = Vec::new();
             for set in sets.references() {
                 let Some(set) = draft.localize(set, &*self.store)? else { continue };

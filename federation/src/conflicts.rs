@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Federation;
+use crate::copy_index::{Copy, Rank};
 use crate::merge::relationships;
-use crate::roster::{Copy, Rank};
 
 /// In metres, and in the components of an axis.
 const SAME_PLACE: f64 = 1e-5;
@@ -55,7 +55,7 @@ impl Federation {
 
     /// The conflicts over one object.
     pub fn conflicts_of(&self, id: &ObjectId) -> Result<Vec<Conflict>> {
-        let (copies, mut conflicts) = (self.roster.copies(id), Vec::new());
+        let (copies, mut conflicts) = (self.copy_index.copies(id), Vec::new());
         let Some((standing, others)) = copies.split_first() else { return Ok(conflicts) };
         for other in
             others.iter().filter(|c| c.rank <= Rank::Shadow && c.entry.id == standing.entry.id)

@@ -10,9 +10,9 @@ use ifcfed_ifc::{
 use parking_lot::RwLock;
 
 use crate::convert::LazyShapes;
+use crate::copy_index::{CopyIndex, Rank};
 use crate::frame::Frame;
 use crate::link::Linked;
-use crate::roster::{Rank, Roster};
 use crate::warning::Warnings;
 use crate::{Alignment, Decisions, Error, Match, Source, Warning, align};
 
@@ -34,7 +34,7 @@ pub struct Options {
 /// Of the copies of an object, the first full one that is no shadow stands; else the first full
 /// shadow; else the first stand-in. The project is that of the first source that states units.
 pub struct Federation {
-    pub(crate) roster: Roster,
+    pub(crate) copy_index: CopyIndex,
     pub(crate) frame: Frame,
     pub(crate) store: Arc<Scratch>,
     pub(crate) linked: Vec<Linked>,
@@ -55,8 +55,9 @@ impl Federation {
     pub fn new(sources: Vec<Source>, options: &Options) -> Result<Federation, Error> {
         let header = header_of(&sources, options.schema)?;
         let (store, warnings) = (Scratch::over(distinct_stores(&sources)), Arc::default());
-        let mut roster = Roster::new(sources, header.version().schema(), &options.decisions)?;
-        let frame = Frame::new(&roster, options.lazy_shapes, &store, &warnings)?;
+        let mut copy_index =
+            CopyIndex::new(sources, header.version().schema(), &options.decisions)?;
+        let frame = Frame::new(&copy_index, options.lazy_shapes, &store, &warnings)?;
         let chunks: Arc<dyn Chunks> = match options.lazy_shapes {
             true => {
                 Arc::new(LazyShapes { store: store.clone(), converters: frame.converters.clone() })
@@ -64,13 +65,13 @@ impl Federation {
             false => store.clone(),
         };
         Ok(Federation {
-            joined_by_rule: align::join_by_rule(&mut roster, &frame, &options.decisions)?,
-            linked: roster.sources.iter().map(|_| Linked::default()).collect(),
+            joined_by_rule: align::join_by_rule(&mut copy_index, &frame, &options.decisions)?,
+            linked: copy_index.sources.iter().map(|_| Linked::default()).collect(),
             decisions: options.decisions.clone(),
             digests: Digests::of_meaning(),
             entries: RwLock::default(),
             loose: OnceLock::new(),
-            roster,
+            copy_index,
             frame,
             store,
             warnings,
@@ -81,29 +82,30 @@ impl Federation {
 
     /// The sources, at the positions by which other calls name them.
     pub fn sources(&self) -> &[Source] {
-        &self.roster.sources
+        &self.copy_index.sources
     }
 
     /// The id that an object has here: another than its own if it was joined.
     pub fn resolve(&self, id: &ObjectId) -> ObjectId {
-        self.roster.resolve(id).clone()
+        self.copy_index.resolve(id).clone()
     }
 
     /// The source whose copy of an object stands.
     pub fn origin(&self, id: &ObjectId) -> Option<usize> {
-        self.roster.standing(id).map(|copy| copy.source)
+        self.copy_index.standing(id).map(|copy| copy.source)
     }
 
     /// Each source that has a copy of an object, with its id there; the one that stands first.
     pub fn holders(&self, id: &ObjectId) -> Vec<(usize, ObjectId)> {
-        let copies = self.roster.copies(id).into_iter().filter(|copy| copy.rank != Rank::Deferred);
+        let copies =
+            self.copy_index.copies(id).into_iter().filter(|copy| copy.rank != Rank::Deferred);
         copies.map(|copy| (copy.source, copy.entry.id.clone())).collect()
     }
 
     /// The source from which an object has its own property set of this name.
     pub fn property_set_origin(&self, id: &ObjectId, name: &str) -> Result<Option<usize>> {
-        for copy in self.roster.copies(id) {
-            let object = Node::of_entry(self.roster.model(copy.source), copy.entry)?;
+        for copy in self.copy_index.copies(id) {
+            let object = Node::of_entry(self.copy_index.model(copy.source), copy.entry)?;
             if object.property_sets()?.iter().any(|set| set.name() == Some(name)) {
                 return Ok(Some(copy.source));
             }
@@ -113,7 +115,7 @@ impl Federation {
 
     /// What the rule has joined, and what else looks alike. It reads every space.
     pub fn alignment(&self) -> Result<Alignment> {
-        align::propose(&self.roster, &self.frame, &self.decisions, self.joined_by_rule.clone())
+        align::propose(&self.copy_index, &self.frame, &self.decisions, self.joined_by_rule.clone())
     }
 
     /// What was assumed or left out so far. Ask after writing: reading an object can add to it.
@@ -127,14 +129,15 @@ impl Federation {
         wanted: &dyn Fn(Class) -> bool,
         list: impl Fn(&Model, &dyn Fn(Class) -> bool) -> Vec<ObjectId>,
     ) -> Vec<ObjectId> {
-        if let Some(sole) = self.roster.sole_model() {
+        if let Some(sole) = self.copy_index.sole_model() {
             return list(sole, wanted);
         }
         let mut ids = Vec::new();
         for (index, source) in self.sources().iter().enumerate() {
-            let own =
-                list(&source.model, &|class| self.roster.class(index, class).is_some_and(wanted));
-            ids.extend(own.iter().map(|own| self.roster.common_id(index, own).clone()));
+            let own = list(&source.model, &|class| {
+                self.copy_index.class(index, class).is_some_and(wanted)
+            });
+            ids.extend(own.iter().map(|own| self.copy_index.common_id(index, own).clone()));
         }
         ids.sort();
         ids.dedup();
@@ -153,7 +156,7 @@ impl Graph for Federation {
     }
 
     fn entry(&self, id: &ObjectId) -> Result<Option<Arc<Entry>>> {
-        if let Some(sole) = self.roster.sole_model().filter(|_| self.frame.leaves_alone(0))
+        if let Some(sole) = self.copy_index.sole_model().filter(|_| self.frame.leaves_alone(0))
             && let Some(entry) = sole.get(id)
             && entry.links.iter().all(|link| sole.class_of(&link.target).is_some())
         {
@@ -162,7 +165,7 @@ impl Graph for Federation {
         if let Some((_, entry)) = self.entries.read().get(id) {
             return Ok(Some(entry.clone()));
         }
-        let copies = self.roster.copies(id);
+        let copies = self.copy_index.copies(id);
         let Some((standing, others)) = copies.split_first() else { return Ok(None) };
         if standing.rank == Rank::Deferred {
             return Ok(None);
@@ -172,11 +175,11 @@ impl Graph for Federation {
     }
 
     fn class_of(&self, id: &ObjectId) -> Option<Class> {
-        if let Some(sole) = self.roster.sole_model() {
+        if let Some(sole) = self.copy_index.sole_model() {
             return sole.class_of(id);
         }
         let known = self.entries.read().get(id).map(|(class, _)| *class);
-        known.or_else(|| self.roster.class_of(id))
+        known.or_else(|| self.copy_index.class_of(id))
     }
 
     fn ids_where(&self, wanted: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
@@ -189,16 +192,16 @@ impl Graph for Federation {
 
     fn referrers(&self, target: &ObjectId, via: &dyn Fn(Class) -> bool) -> Vec<ObjectId> {
         let mut ids = Vec::new();
-        for (source, own) in self.roster.own_ids(target) {
+        for (source, own) in self.copy_index.own_ids(target) {
             let own = self
-                .roster
+                .copy_index
                 .model(source)
-                .referrers(own, &|class| self.roster.class(source, class).is_some_and(via));
-            ids.extend(own.iter().map(|own| self.roster.common_id(source, own).clone()));
+                .referrers(own, &|class| self.copy_index.class(source, class).is_some_and(via));
+            ids.extend(own.iter().map(|own| self.copy_index.common_id(source, own).clone()));
         }
         if ids.is_empty() || self.class_of(target).is_none() {
             return Vec::new();
-        } else if self.roster.sole_model().is_some() {
+        } else if self.copy_index.sole_model().is_some() {
             return ids;
         }
         ids.sort();
@@ -206,7 +209,7 @@ impl Graph for Federation {
         // A copy's edge may have been overruled. If reading fails, the caller will meet that too.
         let refers =
             |entry: Arc<Entry>| entry.links.iter().any(|l| l.target == *target && via(l.via));
-        ids.retain(|id| match self.roster.copies(id)[..] {
+        ids.retain(|id| match self.copy_index.copies(id)[..] {
             [only] => only.rank != Rank::Deferred,
             _ => self.entry(id).map_or(true, |entry| entry.is_some_and(refers)),
         });

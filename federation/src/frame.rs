@@ -7,8 +7,8 @@ use ifcfed_ifc::units::Scale;
 use ifcfed_ifc::{ChunkRef, Class, Draft, Node, Ref, Result, Scratch, Value, placement};
 
 use crate::convert::{Converter, Target};
-use crate::roster::{Copy, Roster};
-use crate::survey::{ContextKey, Survey};
+use crate::copy_index::{Copy, CopyIndex};
+use crate::project_settings::{ContextKey, ProjectSettings};
 use crate::warning::Warnings;
 use crate::{Error, Warning};
 
@@ -38,59 +38,63 @@ pub(crate) struct Frame {
 impl Frame {
     /// The frame of a federation.
     pub fn new(
-        roster: &Roster,
+        copy_index: &CopyIndex,
         has_lazy_shapes: bool,
         store: &Arc<Scratch>,
         warnings: &Arc<Warnings>,
     ) -> Result<Frame, Error> {
-        let surveys = Survey::of_all(roster)?;
-        let leader = roster.project.as_ref().map_or(0, |(source, _)| *source);
+        let projects = ProjectSettings::of_all(copy_index)?;
+        let leader = copy_index.project.as_ref().map_or(0, |(source, _)| *source);
         let target = Target {
-            schema: roster.schema,
-            units: surveys.get(leader).map(|survey| survey.units.clone()).unwrap_or_default(),
+            schema: copy_index.schema,
+            units: projects.get(leader).map(|settings| settings.units.clone()).unwrap_or_default(),
             store: store.clone(),
             warnings: warnings.clone(),
             has_lazy_shapes,
         };
-        Frame::build(roster, &surveys, leader, reference_of(&surveys, leader), &target)
+        Frame::build(copy_index, &projects, leader, reference_of(&projects, leader), &target)
     }
 
     /// The frame of one of the sources, whatever the others have.
-    pub fn like(roster: &Roster, leader: usize, store: &Arc<Scratch>) -> Result<Frame, Error> {
-        let surveys = Survey::of_all(roster)?;
+    pub fn like(
+        copy_index: &CopyIndex,
+        leader: usize,
+        store: &Arc<Scratch>,
+    ) -> Result<Frame, Error> {
+        let projects = ProjectSettings::of_all(copy_index)?;
         let target = Target {
-            schema: roster.schema,
-            units: surveys[leader].units.clone(),
+            schema: copy_index.schema,
+            units: projects[leader].units.clone(),
             store: store.clone(),
             warnings: Arc::default(),
             has_lazy_shapes: false,
         };
-        Frame::build(roster, &surveys, leader, leader, &target)
+        Frame::build(copy_index, &projects, leader, leader, &target)
     }
 
     /// Units come from `leader`; contexts and coordinates from `reference`.
     fn build(
-        roster: &Roster,
-        surveys: &[Survey],
+        copy_index: &CopyIndex,
+        projects: &[ProjectSettings],
         leader: usize,
         reference: usize,
         target: &Target,
     ) -> Result<Frame, Error> {
-        let sources = roster.sources.iter().zip(surveys).enumerate();
+        let sources = copy_index.sources.iter().zip(projects).enumerate();
         let mut converters: Vec<Converter> = sources
-            .map(|(at, (source, survey))| Converter::new(at, source, &survey.units, target))
+            .map(|(at, (source, settings))| Converter::new(at, source, &settings.units, target))
             .collect();
         let mut frame = Frame {
             converters: Arc::default(),
-            moves: vec![None; surveys.len()],
+            moves: vec![None; projects.len()],
             metres: target.units.scale("LENGTHUNIT").factor,
             contexts: Vec::new(),
             further_units: Vec::new(),
         };
-        if surveys.len() > 1 {
-            frame.locate(roster, surveys, reference, &target.warnings)?;
-            frame.unify_contexts(surveys, reference, &mut converters, &target.store)?;
-            frame.complete_units(roster, surveys, leader, &converters, target)?;
+        if projects.len() > 1 {
+            frame.locate(copy_index, projects, reference, &target.warnings)?;
+            frame.unify_contexts(projects, reference, &mut converters, &target.store)?;
+            frame.complete_units(copy_index, projects, leader, &converters, target)?;
         }
         Ok(Frame { converters: converters.into(), ..frame })
     }
@@ -115,7 +119,7 @@ impl Frame {
     }
 
     /// Gives the one project every source's contexts and units.
-    pub fn furnish_project(&self, project: &mut Draft, store: &Scratch) -> Result<()> {
+    pub fn complete_project(&self, project: &mut Draft, store: &Scratch) -> Result<()> {
         if !self.contexts.is_empty() {
             let contexts = Value::refs(self.contexts.iter().copied().map(Ref::Chunk));
             project.set(Draft::HEAD, "RepresentationContexts", contexts);
@@ -134,14 +138,14 @@ impl Frame {
 
     fn locate(
         &mut self,
-        roster: &Roster,
-        surveys: &[Survey],
+        copy_index: &CopyIndex,
+        projects: &[ProjectSettings],
         reference: usize,
         warnings: &Warnings,
     ) -> Result<(), Error> {
-        let name = |source: usize| roster.sources[source].name.clone();
+        let name = |source: usize| copy_index.sources[source].name.clone();
         let mapped = || {
-            surveys.iter().enumerate().filter_map(|(at, s)| Some((at, s.georeference.as_ref()?)))
+            projects.iter().enumerate().filter_map(|(at, s)| Some((at, s.georeference.as_ref()?)))
         };
         if let Some((first, named)) = mapped().find(|(_, own)| !own.system.is_empty())
             && let Some((second, other)) = mapped().find(|(_, own)| !own.shares_system_with(named))
@@ -153,9 +157,11 @@ impl Frame {
                 second_system: other.system.clone(),
             });
         }
-        for (source, survey) in surveys.iter().enumerate().filter(|(_, s)| !s.contexts.is_empty()) {
+        for (source, settings) in
+            projects.iter().enumerate().filter(|(_, s)| !s.contexts.is_empty())
+        {
             let (model, mut across) = (name(source), DAffine3::IDENTITY);
-            match (&survey.georeference, &surveys[reference].georeference) {
+            match (&settings.georeference, &projects[reference].georeference) {
                 (Some(own), Some(common)) => {
                     across = own.transform_to(common);
                     if (own.scale - common.scale).abs() > NO_DISTANCE {
@@ -167,7 +173,7 @@ impl Frame {
                 }
                 _ => {}
             }
-            let mut moved = surveys[reference].world.inverse() * across * survey.world;
+            let mut moved = projects[reference].world.inverse() * across * settings.world;
             moved.translation /= self.metres;
             self.moves[source] = Some(moved).filter(|moved| !self.is_identity(*moved));
         }
@@ -176,19 +182,19 @@ impl Frame {
 
     fn unify_contexts(
         &mut self,
-        surveys: &[Survey],
+        projects: &[ProjectSettings],
         reference: usize,
         converters: &mut [Converter],
         store: &Scratch,
     ) -> Result<()> {
         let is_typed_elsewhere = |key: &ContextKey| {
-            let mut all = surveys.iter().flat_map(|survey| &survey.contexts);
+            let mut all = projects.iter().flat_map(|settings| &settings.contexts);
             all.any(|(other, context)| other == key && context.text("ContextType").is_some())
         };
         let mut keys: Vec<&ContextKey> = Vec::new();
-        for source in [reference].into_iter().chain((0..surveys.len()).filter(|s| *s != reference))
+        for source in [reference].into_iter().chain((0..projects.len()).filter(|s| *s != reference))
         {
-            for (key, context) in &surveys[source].contexts {
+            for (key, context) in &projects[source].contexts {
                 if !keys.contains(&key) {
                     let mut draft =
                         Draft::open(&converters[source].converted(context.chunk().hash())?);
@@ -196,7 +202,7 @@ impl Frame {
                         draft.set(Draft::HEAD, "ContextType", Value::text("Model"));
                     }
                     if self.moves[source].is_some() {
-                        let mut world = surveys[reference].world;
+                        let mut world = projects[reference].world;
                         world.translation /= self.metres;
                         let axes = placement::add_axes(&mut draft, world);
                         draft.set(Draft::HEAD, "WorldCoordinateSystem", axes.into());
@@ -213,9 +219,9 @@ impl Frame {
             }
         }
         let model = keys.iter().zip(&self.contexts).find(|((is_other, ..), _)| !is_other);
-        for (survey, converter) in surveys.iter().zip(converters) {
+        for (settings, converter) in projects.iter().zip(converters) {
             if let Some((_, model)) = model
-                && survey.contexts.iter().any(|(key, _)| (key.1.as_str(), key.2) == ("plan", 3))
+                && settings.contexts.iter().any(|(key, _)| (key.1.as_str(), key.2) == ("plan", 3))
             {
                 converter.gather_bodies_in(*model)?;
             }
@@ -226,8 +232,8 @@ impl Frame {
     /// States the units that only other sources state. Values of them are in SI by then.
     fn complete_units(
         &mut self,
-        roster: &Roster,
-        surveys: &[Survey],
+        copy_index: &CopyIndex,
+        projects: &[ProjectSettings],
         leader: usize,
         converters: &[Converter],
         target: &Target,
@@ -235,13 +241,13 @@ impl Frame {
         let kind = |unit: &Node| unit.get("UnitType").as_str().unwrap_or("MONEY").to_owned();
         let currency = |unit: &Node| unit.get("Currency").as_str().unwrap_or_default().to_owned();
         let mut stated: Vec<(String, String)> =
-            surveys[leader].unit_records.iter().map(|unit| (kind(unit), currency(unit))).collect();
-        for (source, survey) in surveys.iter().enumerate() {
-            let model = || roster.sources[source].name.clone();
-            if survey.unit_records.is_empty() && !survey.contexts.is_empty() {
+            projects[leader].unit_records.iter().map(|unit| (kind(unit), currency(unit))).collect();
+        for (source, settings) in projects.iter().enumerate() {
+            let model = || copy_index.sources[source].name.clone();
+            if settings.unit_records.is_empty() && !settings.contexts.is_empty() {
                 target.warnings.add(Warning::NoUnits { model: model() });
             }
-            for unit in &survey.unit_records {
+            for unit in &settings.unit_records {
                 let (kind, currency) = (kind(unit), currency(unit));
                 if let Some((_, used)) = stated.iter().find(|(known, _)| *known == kind) {
                     if *used != currency {
@@ -276,10 +282,10 @@ impl Frame {
 }
 
 /// The source whose coordinates are kept: the first with a map conversion, else the project's.
-fn reference_of(surveys: &[Survey], leader: usize) -> usize {
-    let order = || [leader].into_iter().chain(0..surveys.len()).filter(|at| *at < surveys.len());
-    let mapped = order().find(|source| surveys[*source].georeference.is_some());
+fn reference_of(projects: &[ProjectSettings], leader: usize) -> usize {
+    let order = || [leader].into_iter().chain(0..projects.len()).filter(|at| *at < projects.len());
+    let mapped = order().find(|source| projects[*source].georeference.is_some());
     mapped
-        .or_else(|| order().find(|source| !surveys[*source].contexts.is_empty()))
+        .or_else(|| order().find(|source| !projects[*source].contexts.is_empty()))
         .unwrap_or(leader)
 }

@@ -4,7 +4,7 @@
 //! them. When it is made, `frame` chooses its units, contexts and coordinates, and `align` joins
 //! sites, buildings and storeys. Each object is made when it is first asked for:
 //!
-//! 1. `roster` says which objects of which sources are copies of one object, and which copy stands.
+//! 1. `copy_index` says which objects of which sources are copies of one object, and which copy stands.
 //! 2. `convert` brings a copy into the federation's schema, units and contexts.
 //! 3. `link` points its references at the objects that stand, and keeps it where it was.
 //! 4. `merge` adds the other copies' relationships and property sets to the one that stands.
@@ -17,6 +17,7 @@ mod bounds;
 mod combine;
 mod conflicts;
 mod convert;
+mod copy_index;
 mod decisions;
 mod deferred;
 mod error;
@@ -26,13 +27,12 @@ mod georeference;
 mod lineage;
 mod link;
 mod merge;
+mod project_settings;
 mod references;
 mod repeats;
 mod rescale;
 mod rewrite;
-mod roster;
 mod source;
-mod survey;
 mod warning;
 
 pub use align::{Alignment, Ambiguity, Basis, Match, Place};

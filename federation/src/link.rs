@@ -9,9 +9,9 @@ use ifcfed_ifc::{
 use parking_lot::RwLock;
 
 use crate::bounds::{admits, bounded_by, relating_end};
+use crate::copy_index::CopyIndex;
 use crate::frame::Frame;
 use crate::rewrite::{Edit, Pass, Rewritten};
-use crate::roster::Roster;
 
 /// What becomes of a placement within a parent that may not be the one that stands.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ enum Shift {
 
 /// Which other sources use an object at a relating end that the schema allows once.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Rivals {
+enum OtherUsers {
     None,
     Later,
     Earlier,
@@ -36,12 +36,12 @@ enum Rivals {
 pub(crate) struct Linked {
     chunks: Rewritten,
     shifts: RwLock<HashMap<ObjectId, Shift>>,
-    rivals: RwLock<HashMap<(ObjectId, Class), Rivals>>,
+    other_users: RwLock<HashMap<(ObjectId, Class), OtherUsers>>,
     plain: RwLock<HashMap<Link, bool>>,
 }
 
 pub(crate) struct Linker<'f> {
-    pub roster: &'f Roster,
+    pub copy_index: &'f CopyIndex,
     pub frame: &'f Frame,
     pub source: usize,
     pub known: &'f Linked,
@@ -79,33 +79,33 @@ impl Linker<'_> {
     }
 
     fn is_plain(&self, Link { target, via }: &Link) -> Result<bool> {
-        Ok(self.roster.common_id(self.source, target) == target
+        Ok(self.copy_index.common_id(self.source, target) == target
             && self.class_if_same(target).is_some()
-            && match self.roster.class(self.source, *via) {
+            && match self.copy_index.class(self.source, *via) {
                 Some(Class::Unknown) => matches!(self.shift(target)?, Shift::None),
-                via => via.is_some_and(|via| self.rivals(target, via) == Rivals::None),
+                via => via.is_some_and(|via| self.other_users(target, via) == OtherUsers::None),
             })
     }
 
     fn standing_class(&self, own: &ObjectId) -> Option<Class> {
-        self.roster.class_of(self.roster.common_id(self.source, own))
+        self.copy_index.class_of(self.copy_index.common_id(self.source, own))
     }
 
     fn class_if_same(&self, own: &ObjectId) -> Option<Class> {
-        let class = self.roster.copy(self.source, own)?.class;
+        let class = self.copy_index.copy(self.source, own)?.class;
         self.standing_class(own).filter(|standing| *standing == class)
     }
 
     fn shift(&self, parent: &ObjectId) -> Result<Shift> {
-        let id = self.roster.common_id(self.source, parent);
-        let standing = self.roster.standing(id);
+        let id = self.copy_index.common_id(self.source, parent);
+        let standing = self.copy_index.standing(id);
         if standing.is_some_and(|copy| copy.source == self.source && copy.entry.id == *parent) {
             return Ok(Shift::None);
         } else if let Some(shift) = self.known.shifts.read().get(parent) {
             return Ok(*shift);
         }
         let ours = self
-            .roster
+            .copy_index
             .copy(self.source, parent)
             .map_or(Ok(None), |copy| self.frame.world(&copy))?;
         let theirs = standing.map_or(Ok(None), |copy| self.frame.world(&copy))?;
@@ -125,32 +125,34 @@ impl Linker<'_> {
     fn is_own_ancestor(&self, id: &ObjectId) -> bool {
         let (mut seen, mut pending) = (HashSet::default(), vec![id]);
         while let Some(next) = pending.pop() {
-            let Some(copy) = self.roster.standing(next) else { continue };
+            let Some(copy) = self.copy_index.standing(next) else { continue };
             let parents = copy.entry.links.iter().filter(|link| link.via == Class::Unknown);
-            let parents = parents.map(|link| self.roster.common_id(copy.source, &link.target));
+            let parents = parents.map(|link| self.copy_index.common_id(copy.source, &link.target));
             pending.extend(parents.filter(|parent| seen.insert(*parent)));
         }
         seen.contains(id)
     }
 
-    fn rivals(&self, own: &ObjectId, relationship: Class) -> Rivals {
-        let (schema, key) = (self.roster.schema, (own.clone(), relationship));
-        if let Some(rivals) = self.known.rivals.read().get(&key) {
-            return *rivals;
+    fn other_users(&self, own: &ObjectId, relationship: Class) -> OtherUsers {
+        let (schema, key) = (self.copy_index.schema, (own.clone(), relationship));
+        if let Some(other_users) = self.known.other_users.read().get(&key) {
+            return *other_users;
         }
         let is_bounded = (self.standing_class(own).zip(relating_end(schema, relationship)))
             .is_some_and(|(class, end)| bounded_by(schema, class, relationship, end).is_some());
         let uses = |(source, id): &(usize, &ObjectId)| {
-            let is_alike = |via| self.roster.class(*source, via) == Some(relationship);
+            let is_alike = |via| self.copy_index.class(*source, via) == Some(relationship);
             is_bounded
                 && (*source, *id) != (self.source, own)
-                && !self.roster.model(*source).referrers(id, &is_alike).is_empty()
+                && !self.copy_index.model(*source).referrers(id, &is_alike).is_empty()
         };
-        let users = self.roster.own_ids(self.roster.common_id(self.source, own)).filter(uses);
-        let rank = |user| if user < (self.source, own) { Rivals::Earlier } else { Rivals::Later };
-        let rivals = users.map(rank).max().unwrap_or(Rivals::None);
-        self.known.rivals.write().insert(key, rivals);
-        rivals
+        let users =
+            self.copy_index.own_ids(self.copy_index.common_id(self.source, own)).filter(uses);
+        let rank =
+            |user| if user < (self.source, own) { OtherUsers::Earlier } else { OtherUsers::Later };
+        let other_users = users.map(rank).max().unwrap_or(OtherUsers::None);
+        self.known.other_users.write().insert(key, other_users);
+        other_users
     }
 
     fn place(&self, edit: &mut Edit, record: &Node) -> Result<()> {
@@ -177,15 +179,15 @@ impl Linker<'_> {
     }
 
     /// Makes all sources' relationships to one type, group or port into one.
-    fn settle_rivalry(&self, edit: &mut Edit, record: &Node) {
+    fn join_relationships(&self, edit: &mut Edit, record: &Node) {
         let [Ref::Object(relating)] = &record.relating_refs()[..] else { return };
-        let (index, rivals) = (record.index(), self.rivals(relating, record.class()));
-        if rivals != Rivals::None && record.values().contains(&Value::Holders) {
+        let (index, other_users) = (record.index(), self.other_users(relating, record.class()));
+        if other_users != OtherUsers::None && record.values().contains(&Value::Holders) {
             // The writer joins equal relationships that have one GlobalId.
             let seed = format!(
                 "{}\0{}",
                 record.class(),
-                self.roster.common_id(self.source, relating).key()
+                self.copy_index.common_id(self.source, relating).key()
             );
             let draft = edit.draft_mut();
             draft.set(index, "GlobalId", Value::Text(derive_global_id(seed.as_bytes())));
@@ -193,14 +195,14 @@ impl Linker<'_> {
                 draft.set(index, attribute, Value::Null);
             }
             draft[index].variant = 0;
-        } else if rivals == Rivals::Earlier {
+        } else if other_users == OtherUsers::Earlier {
             edit.remove(index);
         }
     }
 
     /// The objects that a record names which are absent, or turn out to be of an unfit class.
     fn unusable(&self, record: &Node) -> Vec<ObjectId> {
-        let schema = self.roster.schema;
+        let schema = self.copy_index.schema;
         let attributes = schema.layout(record.class()).map_or(&[][..], |entity| &entity.attributes);
         let mut unusable = Vec::new();
         for (slot, value) in record.values().iter().enumerate() {
@@ -231,14 +233,14 @@ impl Pass for Mover<'_> {
     }
 
     fn edit(&self, edit: &mut Edit) -> Result<()> {
-        let is_placement = |class| self.0.roster.schema.is_a(class, Class::IfcObjectPlacement);
+        let is_placement = |class| self.0.copy_index.schema.is_a(class, Class::IfcObjectPlacement);
         edit.originals(is_placement)?.iter().try_for_each(|record| self.0.place(edit, record))
     }
 }
 
 impl Pass for Linker<'_> {
     fn enters(&self, child: &ChunkRef) -> bool {
-        child.indexed || self.roster.schema.is_a(child.class, Class::IfcObjectPlacement)
+        child.indexed || self.copy_index.schema.is_a(child.class, Class::IfcObjectPlacement)
     }
 
     fn edit(&self, edit: &mut Edit) -> Result<()> {
@@ -247,7 +249,7 @@ impl Pass for Linker<'_> {
             if record.references().all(|reference| reference.object().is_none()) {
                 continue;
             }
-            self.settle_rivalry(edit, &record);
+            self.join_relationships(edit, &record);
             let unusable = self.unusable(&record);
             edit.retain_references(record.index(), &mut |reference| {
                 let id = match reference {
@@ -256,7 +258,7 @@ impl Pass for Linker<'_> {
                     _ => return true,
                 };
                 let is_usable = !unusable.contains(id);
-                *id = self.roster.common_id(self.source, id).clone();
+                *id = self.copy_index.common_id(self.source, id).clone();
                 is_usable
             });
         }

@@ -4,7 +4,7 @@ use ifcfed_ifc::{Class, Graph, Node, ObjectId, Result};
 use serde::Serialize;
 
 use crate::Federation;
-use crate::roster::{Copy, Rank};
+use crate::copy_index::{Copy, Rank};
 
 /// Where a deferred reference names the class of its target.
 const TARGET_CLASS_SLOT: usize = 4;
@@ -47,10 +47,10 @@ impl Federation {
         let Some(model) = self.sources().get(source).map(|source| &source.model) else {
             return Ok(found);
         };
-        for holder in model.entries().filter_map(|entry| self.roster.copy(source, &entry.id)) {
+        for holder in model.entries().filter_map(|entry| self.copy_index.copy(source, &entry.id)) {
             let id = &holder.entry.id;
             for link in holder.entry.links.iter().filter(|link| link.via != Class::Unknown) {
-                let other = self.roster.copy(source, &link.target);
+                let other = self.copy_index.copy(source, &link.target);
                 if other.is_some_and(|other| other.class == Class::IfcProject) {
                     continue;
                 }
@@ -83,14 +83,14 @@ impl Federation {
         object: Option<&ObjectId>,
         target: &ObjectId,
     ) -> Result<Reference> {
-        let placeholder = self.roster.model(source).object(target)?;
+        let placeholder = self.copy_index.model(source).object(target)?;
         let class = placeholder.as_ref().and_then(|node| match node.class() {
             Class::Unknown => node
                 .text_at(TARGET_CLASS_SLOT)
                 .map(|name| Class::named(name).map_or(name, |c| c.name())),
             class => Some(class.name()),
         });
-        let copies = self.roster.copies(self.roster.common_id(source, target));
+        let copies = self.copy_index.copies(self.copy_index.common_id(source, target));
         let real = copies.iter().find(|copy: &&Copy| is_real(copy.rank));
         Ok(Reference {
             model: self.sources()[source].name.clone(),

@@ -1,6 +1,6 @@
 //! Writes once what several sources repeat and the schema wants unique.
 //!
-//! All is surveyed before anything is decided, so the result does not depend on the order of reading.
+//! All is scanned before anything is decided, so the result does not depend on the order of reading.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -71,7 +71,7 @@ impl Repeats {
         let (mut level, mut seen) = (Vec::from_iter(model.roots()), HashSet::default());
         while !level.is_empty() {
             level.retain(|hash| seen.insert(*hash));
-            let survey = |hash: &Hash| {
+            let scan = |hash: &Hash| {
                 let head = Node::head_of(model, store.chunk(*hash)?);
                 let children = head.chunk().children().filter(|child| repeats.enters(child));
                 let children = Vec::from_iter(children.map(|child| child.hash));
@@ -79,7 +79,7 @@ impl Repeats {
                 Ok((children, application, definitions_in(&head)?))
             };
             let found: Vec<_> =
-                level.par_iter().with_min_len(16).map(survey).collect::<Result<_>>()?;
+                level.par_iter().with_min_len(16).map(scan).collect::<Result<_>>()?;
             level.clear();
             for (children, application, definitions) in found {
                 level.extend(children);
@@ -89,9 +89,10 @@ impl Repeats {
                 }
             }
         }
-        let rivals = identities.into_iter().filter(|(_, all)| all.iter().any(|one| *one != all[0]));
+        let differing =
+            identities.into_iter().filter(|(_, all)| all.iter().any(|one| *one != all[0]));
         repeats.definitions =
-            rivals.filter_map(|(set, all)| Some((set, all.into_iter().min()?))).collect();
+            differing.filter_map(|(set, all)| Some((set, all.into_iter().min()?))).collect();
         repeats.settle_applications(model, applications, store)?;
         Ok(repeats)
     }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use ifcfed_ifc::{Chunks, Class, Draft, Entry, Graph, Model, Result, Scratch};
 use rayon::prelude::*;
 
+use crate::copy_index::CopyIndex;
 use crate::frame::Frame;
 use crate::link::{Linked, Linker};
-use crate::roster::Roster;
 use crate::{Decisions, Error, Source};
 
 /// The model in the schema, units and contexts of `to`. No id changes, and nothing moves.
@@ -26,10 +26,10 @@ pub fn rescale(model: &Model, to: &dyn Graph) -> Result<Model, Error> {
     let source = Source::new("the model", model.clone());
     let target =
         Source::new("the target", Model::new(to.header().clone(), leading, to.chunks().clone()));
-    let both = Roster::new(vec![source.clone(), target], to.schema(), &Decisions::default())?;
+    let both = CopyIndex::new(vec![source.clone(), target], to.schema(), &Decisions::default())?;
     let frame = Frame::like(&both, 1, &store)?;
-    let alone = Roster::new(vec![source], to.schema(), &Decisions::default())?;
-    let linker = Linker { roster: &alone, frame: &frame, source: 0, known: &Linked::default() };
+    let alone = CopyIndex::new(vec![source], to.schema(), &Decisions::default())?;
+    let linker = Linker { copy_index: &alone, frame: &frame, source: 0, known: &Linked::default() };
     let adapt = |hash| -> Result<_> {
         let converted = frame.converters[0].converted(hash)?;
         match frame.moves[0] {
@@ -47,7 +47,7 @@ pub fn rescale(model: &Model, to: &dyn Graph) -> Result<Model, Error> {
                 let units = project.adopt_ref(leader.chunk(), units);
                 project.set(Draft::HEAD, "UnitsInContext", units.into());
             }
-            frame.furnish_project(&mut project, &store)?;
+            frame.complete_project(&mut project, &store)?;
             body = project.seal(Draft::HEAD, &store)?;
         }
         Ok(Arc::new(Entry::of(entry.id.clone(), &body, &*store)?.standing_in(entry.stand_in)))

@@ -285,7 +285,7 @@ impl Sealer<'_> {
         }
         let mut references = Vec::new();
         record.values.iter().for_each(|v| tape::put_value(builder.bytes(), v, &mut references));
-        if !tape::is_sound(&builder.bytes()[start..], references.len()) {
+        if !tape::is_well_formed(&builder.bytes()[start..], references.len()) {
             let class = record.class;
             return Err(Error::Store(format!("a value of {class} cannot be written as STEP")));
         }

@@ -100,7 +100,7 @@ impl Header {
         };
         match (values.next(), values.map(entity).collect()) {
             (Some(Value::Text(schema)), Some(entities))
-                if tape::is_sound(bytes, 0) && Version::nearest(&schema).is_some() =>
+                if tape::is_well_formed(bytes, 0) && Version::nearest(&schema).is_some() =>
             {
                 Ok(Header { schema: schema.into(), entities })
             }

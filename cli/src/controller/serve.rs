@@ -129,7 +129,7 @@ async fn serve(options: Serve) -> Result<()> {
         ..defaults
     };
     let running = ifcfed_controller::start(config).await?;
-    let outcome = prepared.attend("controller", &running.profile, stop).await;
+    let outcome = prepared.serve_until("controller", &running.profile, stop).await;
     running.stop().await;
     outcome
 }

@@ -74,7 +74,7 @@ impl Align {
         let decided = match self.command {
             None => {
                 return show(
-                    &survey(&self.sources, self.accept, context).await?,
+                    &find_matches(&self.sources, self.accept, context).await?,
                     self.accept,
                     context,
                 );
@@ -131,7 +131,7 @@ fn open<'s>(sources: &'s Sources, context: &Context) -> Result<(Building, Decisi
     Ok((sources.building_as(options, context)?, stored, path))
 }
 
-async fn survey(sources: &Sources, accept: bool, context: &Context) -> Result<AlignResponse> {
+async fn find_matches(sources: &Sources, accept: bool, context: &Context) -> Result<AlignResponse> {
     if sources.files.is_empty() {
         context.party()?.align(AlignRequest { scope: sources.scope(), accept }).await
     } else if accept {

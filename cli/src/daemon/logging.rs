@@ -41,7 +41,7 @@ pub fn start(level: LevelFilter) {
 }
 
 /// Reports the error that ends the process, so that a JSON log stays JSON to its last line.
-pub fn last_words(error: &Error) {
+pub fn report_fatal(error: &Error) {
     if FORMAT.get() == Some(&Format::Json) && tracing::enabled!(tracing::Level::ERROR) {
         tracing::error!(hint = error.hint.as_deref(), "{error}");
     } else {

@@ -57,7 +57,7 @@ impl Daemon {
 
 impl Prepared {
     /// Runs beside the server called `name`, until `stop`.
-    pub async fn attend(
+    pub async fn serve_until(
         self,
         name: &str,
         admin: &Profile,

@@ -24,7 +24,7 @@ impl Serve {
         let config = Config { dir, listen, advertise, join: self.join, limits: context.limits()? };
         let running = ifcfed_party_server::start(config).await?;
         let outcome =
-            prepared.attend(&format!("party {}", running.name), &running.profile, stop).await;
+            prepared.serve_until(&format!("party {}", running.name), &running.profile, stop).await;
         running.stop().await;
         outcome
     }

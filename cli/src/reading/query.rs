@@ -106,19 +106,17 @@ pub fn as_text(cell: &Value) -> String {
 
 fn as_csv(header: &[&str], rows: impl Iterator<Item = Vec<Value>>) -> csv::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(header.iter().map(|key| inert(key)))?;
+    writer.write_record(header.iter().map(|key| escape_cell(key)))?;
     for cells in rows {
-        writer.write_record(
-            cells.iter().map(|cell| {
-                if cell.is_number() { cell.to_string() } else { inert(&as_text(cell)) }
-            }),
-        )?;
+        writer.write_record(cells.iter().map(|cell| {
+            if cell.is_number() { cell.to_string() } else { escape_cell(&as_text(cell)) }
+        }))?;
     }
     writer.into_inner().map_err(|error| error.into_error().into())
 }
 
 /// Text that a spreadsheet will not run as a formula, nor a terminal act on.
-fn inert(text: &str) -> String {
+fn escape_cell(text: &str) -> String {
     let is_formula =
         text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
     let lines: Vec<_> = text.split('\n').map(output::escape).collect();

@@ -65,13 +65,16 @@ impl Index {
     }
 
     /// The distinct entries, each with the number of its ids.
-    pub fn census(&self) -> impl Iterator<Item = (&Entry, u64)> {
+    pub fn counts_by_entry(&self) -> impl Iterator<Item = (&Entry, u64)> {
         let counted = self.entries.list.iter().zip(self.counts.iter().copied());
         counted.filter(|(_, count)| *count > 0)
     }
 
     pub fn count_owned(&self, party: &str) -> u64 {
-        self.census().filter(|(entry, _)| entry.is_owned_by(party)).map(|(_, count)| count).sum()
+        self.counts_by_entry()
+            .filter(|(entry, _)| entry.is_owned_by(party))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     pub fn apply(&mut self, segment: &Segment) {

@@ -61,7 +61,7 @@ pub fn register(draft: &mut Draft, registration: &Registration) -> BTreeMap<Stri
                 // The party handed it over after the backup that the index came from.
                 entry.withdraw();
                 entry.owner.clear();
-                entry.bar(party);
+                entry.add_former_owner(party);
             } else if entry.is_owned_by(party) || free {
                 entry.owner.clone_from(party);
                 entry.audience.clone_from(&group.entry.audience);
@@ -146,7 +146,7 @@ pub fn transfer(draft: &mut Draft, from: &str, to: &str, objects: &Segment) -> S
             let named = Audience::of(others.chain([from]));
             entry.audience = if audience.all { audience } else { named };
             entry.owner = to.to_owned();
-            entry.bar(from);
+            entry.add_former_owner(from);
             entry.former_owners.retain(|party| party != to);
             entry.replicas.retain(|replica| replica.holder != to);
         });

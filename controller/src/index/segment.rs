@@ -60,7 +60,7 @@ impl Entry {
     }
 
     /// Makes `party` a former owner, who can get the object back only by a transfer.
-    pub fn bar(&mut self, party: &str) {
+    pub fn add_former_owner(&mut self, party: &str) {
         insert_sorted(&mut self.former_owners, party.to_owned());
     }
 

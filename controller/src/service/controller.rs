@@ -16,11 +16,11 @@ use super::{Reply, Service, party_name, pieces, reply};
 use crate::{
     archive::Archive,
     caller::Caller,
+    leader::Leader,
     store::{
         self, Store,
         records::{self, AUDIT},
     },
-    term::Term,
 };
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
@@ -34,36 +34,36 @@ impl controller_server::Controller for Service {
     type BackUpStream = Replies<BackUpControllerResponse>;
 
     async fn invite(&self, request: Request<InviteRequest>) -> Reply<InviteResponse> {
-        let term = self.owner((&request).into()).await?;
-        reply(term.write(async move |term| term.invite(request.into_inner()).await).await)
+        let leader = self.owner((&request).into()).await?;
+        reply(leader.write(async move |leader| leader.invite(request.into_inner()).await).await)
     }
 
     async fn join(&self, request: Request<JoinRequest>) -> Reply<IssuedCertificate> {
-        let term = self.role.term()?;
-        reply(term.write(async move |term| term.join(request.into_inner()).await).await)
+        let leader = self.role.leader()?;
+        reply(leader.write(async move |leader| leader.join(request.into_inner()).await).await)
     }
 
     async fn renew_certificate(
         &self,
         request: Request<RenewCertificateRequest>,
     ) -> Reply<IssuedCertificate> {
-        let (term, party) = self.party((&request).into()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
         let pem = request.into_inner().signing_request;
-        reply(term.write(async move |term| term.renew(&party, &pem).await).await)
+        reply(leader.write(async move |leader| leader.renew(&party, &pem).await).await)
     }
 
     async fn get_roster(&self, request: Request<GetRosterRequest>) -> Reply<Roster> {
-        let (term, _) = self.insider((&request).into()).await?;
-        Ok(Response::new(term.roster()))
+        let (leader, _) = self.member_or_owner((&request).into()).await?;
+        Ok(Response::new(leader.roster()))
     }
 
     async fn remove_party(
         &self,
         request: Request<RemovePartyRequest>,
     ) -> Reply<RemovePartyResponse> {
-        let term = self.owner((&request).into()).await?;
+        let leader = self.owner((&request).into()).await?;
         let RemovePartyRequest { party, release } = request.into_inner();
-        remove(term, Caller::ProjectOwner, party, release).await
+        remove(leader, Caller::ProjectOwner, party, release).await
     }
 
     async fn leave_project(
@@ -71,39 +71,39 @@ impl controller_server::Controller for Service {
         request: Request<LeaveProjectRequest>,
     ) -> Reply<RemovePartyResponse> {
         // A party that has left may ask again, having missed the answer.
-        let (term, caller) = self.known((&request).into()).await?;
-        remove(term, caller.clone(), party_name(caller)?, request.get_ref().release).await
+        let (leader, caller) = self.known((&request).into()).await?;
+        remove(leader, caller.clone(), party_name(caller)?, request.get_ref().release).await
     }
 
     async fn list_invitations(
         &self,
         request: Request<ListInvitationsRequest>,
     ) -> Reply<ListInvitationsResponse> {
-        let term = self.owner((&request).into()).await?;
-        Ok(Response::new(ListInvitationsResponse { invitations: term.invitations() }))
+        let leader = self.owner((&request).into()).await?;
+        Ok(Response::new(ListInvitationsResponse { invitations: leader.invitations() }))
     }
 
     async fn open_session(
         &self,
         request: Request<OpenSessionRequest>,
     ) -> Reply<Replies<SessionUpdate>> {
-        let (term, party) = self.party((&request).into()).await?;
-        let updates = term.open_session(party, request.into_inner()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
+        let updates = leader.open_session(party, request.into_inner()).await?;
         Ok(Response::new(updates.err_into().boxed()))
     }
 
     async fn announce(&self, request: Request<AnnounceRequest>) -> Reply<SessionUpdate> {
-        let (term, party) = self.party((&request).into()).await?;
-        reply(term.announce(&party, request.into_inner()))
+        let (leader, party) = self.party((&request).into()).await?;
+        reply(leader.announce(&party, request.into_inner()))
     }
 
     async fn register(
         &self,
         request: Request<Streaming<RegisterRequest>>,
     ) -> Reply<Replies<RegisterResponse>> {
-        let (term, party) = self.party((&request).into()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
         let (position, whole) = pieces::registration(party, request.into_inner()).await?;
-        let lost = term.write(async move |term| term.register(position, whole).await).await?;
+        let lost = leader.write(async move |leader| leader.register(position, whole).await).await?;
         streamed(pieces::of_lost(lost))
     }
 
@@ -111,9 +111,9 @@ impl controller_server::Controller for Service {
         &self,
         request: Request<Streaming<ReportReplicasRequest>>,
     ) -> Reply<ReportReplicasResponse> {
-        let (term, party) = self.party((&request).into()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
         let report = pieces::report(party, request.into_inner()).await?;
-        term.write(async move |term| term.report_replicas(report).await).await?;
+        leader.write(async move |leader| leader.report_replicas(report).await).await?;
         Ok(Response::new(ReportReplicasResponse {}))
     }
 
@@ -121,95 +121,101 @@ impl controller_server::Controller for Service {
         &self,
         request: Request<SummarizeIndexRequest>,
     ) -> Reply<IndexSummary> {
-        let (term, caller) = self.insider((&request).into()).await?;
-        reply(term.summary(caller).await)
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
+        reply(leader.summary(caller).await)
     }
 
     async fn rebuild_index(
         &self,
         request: Request<RebuildIndexRequest>,
     ) -> Reply<RebuildIndexResponse> {
-        let term = self.owner((&request).into()).await?;
-        term.write(async |term| term.rebuild_index(Caller::ProjectOwner.name()).await).await?;
+        let leader = self.owner((&request).into()).await?;
+        leader
+            .write(async |leader| leader.rebuild_index(Caller::ProjectOwner.name()).await)
+            .await?;
         Ok(Response::new(RebuildIndexResponse {}))
     }
 
     async fn create_offer(&self, request: Request<Streaming<CreateOfferRequest>>) -> Reply<Offer> {
-        let (term, party) = self.party((&request).into()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
         let offer = pieces::offer(party, request.into_inner()).await?;
-        reply(term.write(async move |term| term.create_offer(offer).await).await)
+        reply(leader.write(async move |leader| leader.create_offer(offer).await).await)
     }
 
     async fn advance_offer(&self, request: Request<AdvanceOfferRequest>) -> Reply<Offer> {
-        let (term, party) = self.party((&request).into()).await?;
+        let (leader, party) = self.party((&request).into()).await?;
         let (step, id) = (request.get_ref().step(), request.into_inner().id);
-        reply(term.write(async move |term| term.advance_offer(&party, &id, step).await).await)
+        reply(leader.write(async move |leader| leader.advance_offer(&party, &id, step).await).await)
     }
 
     async fn list_offers(&self, request: Request<ListOffersRequest>) -> Reply<ListOffersResponse> {
-        let (term, caller) = self.insider((&request).into()).await?;
-        Ok(Response::new(ListOffersResponse { offers: term.offers(&caller) }))
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
+        Ok(Response::new(ListOffersResponse { offers: leader.offers(&caller) }))
     }
 
     async fn read_offer(&self, request: Request<ReadOfferRequest>) -> Reply<Replies<Claims>> {
-        let (term, caller) = self.insider((&request).into()).await?;
-        streamed(pieces::of_objects(term.offered_objects(&caller, &request.get_ref().id).await?))
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
+        streamed(pieces::of_objects(leader.offered_objects(&caller, &request.get_ref().id).await?))
     }
 
     async fn appoint_owner(&self, request: Request<AppointOwnerRequest>) -> Reply<Offer> {
-        let term = self.owner((&request).into()).await?;
-        reply(term.write(async move |term| term.appoint_owner(request.into_inner()).await).await)
+        let leader = self.owner((&request).into()).await?;
+        reply(
+            leader
+                .write(async move |leader| leader.appoint_owner(request.into_inner()).await)
+                .await,
+        )
     }
 
     async fn propose_project_view(
         &self,
         request: Request<ProposeProjectViewRequest>,
     ) -> Reply<ProjectView> {
-        let (term, caller) = self.insider((&request).into()).await?;
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
         let request = request.into_inner();
-        reply(term.write(async move |term| term.propose_view(&caller, request).await).await)
+        reply(leader.write(async move |leader| leader.propose_view(&caller, request).await).await)
     }
 
     async fn approve_project_view(
         &self,
         request: Request<ApproveProjectViewRequest>,
     ) -> Reply<ProjectView> {
-        let term = self.owner((&request).into()).await?;
+        let leader = self.owner((&request).into()).await?;
         let ApproveProjectViewRequest { name, version } = request.into_inner();
-        reply(term.write(async move |term| term.approve_view(&name, version).await).await)
+        reply(leader.write(async move |leader| leader.approve_view(&name, version).await).await)
     }
 
     async fn list_project_views(
         &self,
         request: Request<ListProjectViewsRequest>,
     ) -> Reply<ListProjectViewsResponse> {
-        let (term, _) = self.insider((&request).into()).await?;
-        Ok(Response::new(ListProjectViewsResponse { views: term.views() }))
+        let (leader, _) = self.member_or_owner((&request).into()).await?;
+        Ok(Response::new(ListProjectViewsResponse { views: leader.views() }))
     }
 
     async fn get_project_view(
         &self,
         request: Request<GetProjectViewRequest>,
     ) -> Reply<ProjectView> {
-        let (term, _) = self.insider((&request).into()).await?;
-        reply(term.view(&request.get_ref().name, request.get_ref().proposed).await)
+        let (leader, _) = self.member_or_owner((&request).into()).await?;
+        reply(leader.view(&request.get_ref().name, request.get_ref().proposed).await)
     }
 
     async fn create_project_tag(
         &self,
         request: Request<CreateProjectTagRequest>,
     ) -> Reply<ProjectTag> {
-        let (term, caller) = self.insider((&request).into()).await?;
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
         let request = request.into_inner();
-        reply(term.write(async move |term| term.create_tag(&caller, request).await).await)
+        reply(leader.write(async move |leader| leader.create_tag(&caller, request).await).await)
     }
 
     async fn list_project_tags(
         &self,
         request: Request<ListProjectTagsRequest>,
     ) -> Reply<ListProjectTagsResponse> {
-        let (term, _) = self.insider((&request).into()).await?;
-        Ok(Response::new(ListProjectTagsResponse { tags: term.tags() }))
+        let (leader, _) = self.member_or_owner((&request).into()).await?;
+        Ok(Response::new(ListProjectTagsResponse { tags: leader.tags() }))
     }
 
     async fn read_audit(
@@ -228,9 +234,9 @@ impl controller_server::Controller for Service {
         &self,
         request: Request<BackUpControllerRequest>,
     ) -> Reply<Replies<BackUpControllerResponse>> {
-        let term = self.owner((&request).into()).await?;
+        let leader = self.owner((&request).into()).await?;
         let archive = {
-            let _paused = term.pause_writes().await;
+            let _paused = leader.pause_writes().await;
             Archive::of_project(&self.node.store).await?
         };
         let bytes = spawn_blocking(move || Bytes::from(archive.to_bytes())).await;
@@ -247,12 +253,12 @@ fn streamed<T: Send + 'static>(
 }
 
 async fn remove(
-    term: Arc<Term>,
+    leader: Arc<Leader>,
     caller: Caller,
     party: String,
     release: bool,
 ) -> Reply<RemovePartyResponse> {
-    let removed = term.write(async move |term| term.remove(&caller, &party, release).await);
+    let removed = leader.write(async move |leader| leader.remove(&caller, &party, release).await);
     Ok(Response::new(RemovePartyResponse { objects_left: removed.await? }))
 }
 

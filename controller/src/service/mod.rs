@@ -1,4 +1,4 @@
-//! The gRPC services: who may call what, and the way from messages to the term and back.
+//! The gRPC services: who may call what, and the way from messages to the leader and back.
 
 mod controller;
 mod pieces;
@@ -17,7 +17,7 @@ use ifcfed_proto::{
 use tonic::{Request, Response, Status, service::Routes};
 use tonic_health::{pb::health_server::HealthServer, server::HealthService};
 
-use crate::{caller::Caller, leadership::Role, node::Node, term::Term};
+use crate::{caller::Caller, election::Role, leader::Leader, node::Node};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -60,38 +60,38 @@ impl<T> From<&Request<T>> for Credential {
 
 impl Service {
     /// Admits the project owner and every party, a removed one too.
-    async fn known(&self, credential: Credential) -> Result<(Arc<Term>, Caller)> {
-        let term = self.role.term()?;
+    async fn known(&self, credential: Credential) -> Result<(Arc<Leader>, Caller)> {
+        let leader = self.role.leader()?;
         let caller = match credential {
-            Credential { peer: Some(peer), .. } => Caller::Party(term.recognize(&peer)?),
+            Credential { peer: Some(peer), .. } => Caller::Party(leader.recognize(&peer)?),
             Credential { token: Some(token), .. } => {
                 self.node.check_token(&token).await?;
                 Caller::ProjectOwner
             }
             _ => return Err(Error::unauthenticated("the request has no token or certificate")),
         };
-        Ok((term, caller))
+        Ok((leader, caller))
     }
 
     /// Admits the project owner and the present parties.
-    async fn insider(&self, credential: Credential) -> Result<(Arc<Term>, Caller)> {
-        let (term, caller) = self.known(credential).await?;
+    async fn member_or_owner(&self, credential: Credential) -> Result<(Arc<Leader>, Caller)> {
+        let (leader, caller) = self.known(credential).await?;
         if let Caller::Party(name) = &caller {
-            term.check_member(name)?;
+            leader.check_member(name)?;
         }
-        Ok((term, caller))
+        Ok((leader, caller))
     }
 
-    async fn owner(&self, credential: Credential) -> Result<Arc<Term>> {
+    async fn owner(&self, credential: Credential) -> Result<Arc<Leader>> {
         match self.known(credential).await? {
-            (term, Caller::ProjectOwner) => Ok(term),
+            (leader, Caller::ProjectOwner) => Ok(leader),
             _ => Err(Error::not_allowed("only the project owner may do this")),
         }
     }
 
-    async fn party(&self, credential: Credential) -> Result<(Arc<Term>, String)> {
-        let (term, caller) = self.insider(credential).await?;
-        Ok((term, party_name(caller)?))
+    async fn party(&self, credential: Credential) -> Result<(Arc<Leader>, String)> {
+        let (leader, caller) = self.member_or_owner(credential).await?;
+        Ok((leader, party_name(caller)?))
     }
 }
 
@@ -109,7 +109,7 @@ fn reply<T>(result: Result<T>) -> Reply<T> {
 #[tonic::async_trait]
 impl node_server::Node for Service {
     async fn describe(&self, request: Request<DescribeRequest>) -> Reply<DescribeResponse> {
-        let (_, caller) = self.insider((&request).into()).await?;
+        let (_, caller) = self.member_or_owner((&request).into()).await?;
         Ok(Response::new(DescribeResponse {
             kind: NodeKind::Controller.into(),
             name: "controller".into(),
@@ -119,8 +119,8 @@ impl node_server::Node for Service {
     }
 
     async fn look_up(&self, request: Request<LookUpRequest>) -> Reply<LookUpResponse> {
-        let (term, caller) = self.insider((&request).into()).await?;
-        let entries = term.look_up(caller, request.into_inner().global_ids).await?;
+        let (leader, caller) = self.member_or_owner((&request).into()).await?;
+        let entries = leader.look_up(caller, request.into_inner().global_ids).await?;
         Ok(Response::new(LookUpResponse { entries }))
     }
 }

@@ -15,7 +15,7 @@ use crate::{
         Key, Replica, Segment,
         rules::{Claim, Registration, Report},
     },
-    term::{NewOffer, Position},
+    leader::{NewOffer, Position},
 };
 
 /// Enough for forty million GlobalIds.

@@ -117,7 +117,7 @@ pub struct Project {
 
 impl Project {
     /// Begins a new incarnation of the index, in which `parties` must register again.
-    pub fn reincarnate(&mut self, parties: Vec<String>) {
+    pub fn begin_incarnation(&mut self, parties: Vec<String>) {
         self.incarnation = rand::random_range(1..1 << 53);
         self.awaited = parties;
     }

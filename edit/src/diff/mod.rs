@@ -8,7 +8,7 @@ use ifcfed_ifc::{Change, Graph, Model, Node, ObjectId, Result};
 use rayon::prelude::*;
 use serde_json::Value as Json;
 
-use crate::alike::{Judge, Standard};
+use crate::compare::{Comparer, Criteria};
 use crate::facet::{Facets, Key};
 use crate::report::{Aspect, ChangedObject, Diff, Difference, Match, Object, Summary};
 use crate::scale::Scaled;
@@ -48,12 +48,12 @@ pub(crate) fn diff_by_id(before: &Model, after: &Model) -> Result<Diff> {
 
 /// The objects of `before` that `after` has under other ids. Both are in one set of units.
 pub(crate) fn renewed(before: &Model, after: &Model, metre: f64) -> Result<Vec<Match>> {
-    let [added, removed, _] = sort_out(before, after);
+    let [added, removed, _] = changed_ids(before, after);
     pairing::pair((before, &removed), (after, &added), &[], metre)
 }
 
 /// The added, removed and replaced objects, by stored version.
-fn sort_out(before: &Model, after: &Model) -> [Vec<ObjectId>; 3] {
+fn changed_ids(before: &Model, after: &Model) -> [Vec<ObjectId>; 3] {
     let [mut added, mut removed, mut replaced] = [const { Vec::new() }; 3];
     for change in after.changes_since(before) {
         match change {
@@ -71,7 +71,7 @@ struct Comparison {
     /// In the units and under the ids of `after`.
     before: Model,
     after: Model,
-    standard: Standard,
+    criteria: Criteria,
     added: Vec<ObjectId>,
     removed: Vec<ObjectId>,
     replaced: Vec<ObjectId>,
@@ -88,10 +88,10 @@ impl Comparison {
         let is_downgrade = original.header().version() > after.header().version();
         let (from, to) = if is_downgrade { (after, original) } else { (original, after) };
         let scaled = Scaled::keeping_project(from, to)?;
-        let (standard, metre) = (Standard::new(scaled.tolerance()), scaled.metre());
+        let (criteria, metre) = (Criteria::new(scaled.tolerance()), scaled.metre());
         let (mut before, after) =
             if is_downgrade { (to.clone(), scaled.model) } else { (scaled.model, to.clone()) };
-        let [mut added, mut removed, mut replaced] = sort_out(&before, &after);
+        let [mut added, mut removed, mut replaced] = changed_ids(&before, &after);
         let mut matched = Vec::new();
         if let Some(lineage) = lineage {
             matched = pairing::pair((&before, &removed), (&after, &added), lineage, metre)?;
@@ -99,9 +99,9 @@ impl Comparison {
         if !matched.is_empty() {
             let names = matched.iter().map(|pair| (pair.from.clone(), pair.to.clone())).collect();
             before = relink::rename(&before, &names)?;
-            [added, removed, replaced] = sort_out(&before, &after);
+            [added, removed, replaced] = changed_ids(&before, &after);
         }
-        Ok(Comparison { before, after, standard, added, removed, replaced, matched })
+        Ok(Comparison { before, after, criteria, added, removed, replaced, matched })
     }
 
     fn diff(self) -> Result<Diff> {
@@ -123,7 +123,7 @@ impl Comparison {
                 return Ok(None);
             };
             let object = Object::of(&new);
-            let changes = differences(old, new, &self.standard.judge(), with_values)?;
+            let changes = differences(old, new, &self.criteria.comparer(), with_values)?;
             Ok((!changes.is_empty()).then(|| (id.clone(), ChangedObject { object, changes })))
         };
         let compared = self.replaced.par_iter().filter_map(|id| compare(id).transpose());
@@ -160,12 +160,17 @@ impl Comparison {
     }
 }
 
-fn differences(old: Node, new: Node, judge: &Judge, with_values: bool) -> Result<Vec<Difference>> {
-    if judge.digest(&old)? == judge.digest(&new)? {
+fn differences(
+    old: Node,
+    new: Node,
+    comparer: &Comparer,
+    with_values: bool,
+) -> Result<Vec<Difference>> {
+    if comparer.digest(&old)? == comparer.digest(&new)? {
         return Ok(Vec::new());
     }
     let (old, new) = (Facets::of(old)?, Facets::of(new)?);
-    let keys = old.differences(&new, judge)?;
+    let keys = old.differences(&new, comparer)?;
     let mut found = Vec::new();
     for key in &keys {
         // A set that came or went is told by its properties, if it has any.
@@ -177,7 +182,7 @@ fn differences(old: Node, new: Node, judge: &Judge, with_values: bool) -> Result
         }
         let (kind, name) = key.subject();
         let [old, new] = match with_values {
-            true => describe::versions([&old, &new], key, judge)?,
+            true => describe::versions([&old, &new], key, comparer)?,
             false => [Json::Null, Json::Null],
         };
         found.push(Difference { kind, name, old, new });

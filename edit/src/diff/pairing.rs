@@ -162,11 +162,16 @@ impl Pairing {
         }
     }
 
-    fn by_key<K: Ord>(&mut self, by: Evidence, twins: bool, key: impl Fn(&Candidate) -> Option<K>) {
+    fn by_key<K: Ord>(
+        &mut self,
+        by: Evidence,
+        allow_duplicates: bool,
+        key: impl Fn(&Candidate) -> Option<K>,
+    ) {
         let all = self.sides.each_ref().map(|side| (0..side.candidates.len()).map(|at| ((), at)));
-        for (old, new) in self.groups(all, twins, |(), candidate| key(candidate)) {
+        for (old, new) in self.groups(all, allow_duplicates, |(), candidate| key(candidate)) {
             self.join(old, new, by);
-            if twins {
+            if allow_duplicates {
                 self.by_references();
             }
         }
@@ -176,7 +181,7 @@ impl Pairing {
     fn groups<T, K: Ord>(
         &self,
         among: [impl Iterator<Item = (T, usize)>; 2],
-        twins: bool,
+        allow_duplicates: bool,
         key: impl Fn(T, &Candidate) -> Option<K>,
     ) -> Vec<(usize, usize)> {
         let mut groups: BTreeMap<K, [Vec<usize>; 2]> = BTreeMap::new();
@@ -187,7 +192,8 @@ impl Pairing {
                 }
             }
         }
-        let clear = groups.into_values().filter(|[a, b]| twins || a.len() == 1 && b.len() == 1);
+        let clear =
+            groups.into_values().filter(|[a, b]| allow_duplicates || a.len() == 1 && b.len() == 1);
         clear.flat_map(|[old, new]| old.into_iter().zip(new)).collect()
     }
 

@@ -1,4 +1,4 @@
-//! Folding an edited sub-model back into a party's model.
+//! Applying an edited sub-model to a party's model.
 
 mod proposal;
 
@@ -11,9 +11,9 @@ pub use proposal::{ForeignChange, Proposal};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::alike::Standard;
+use crate::apply::{Applier, renewed_ids};
+use crate::compare::Criteria;
 use crate::facet::is_marked_deleted;
-use crate::fold::{Fold, renewed_ids};
 use crate::relink::rename;
 use crate::scale::Scaled;
 use crate::{Conflict, Diff, Error, Resolutions, diff, loose};
@@ -109,7 +109,7 @@ pub fn integrate(input: &Integration) -> Result<Integrated, Error> {
         false => (current.clone(), current),
     };
     let scaled = Scaled::to_fit(returned, like)?;
-    let (standard, metre) = (Standard::new(scaled.tolerance()), scaled.metre());
+    let (criteria, metre) = (Criteria::new(scaled.tolerance()), scaled.metre());
     let mut theirs = scaled.model;
     let mut base =
         input.base.map(|base| Scaled::to_fit(base.model, like)).transpose()?.map(|b| b.model);
@@ -140,7 +140,7 @@ pub fn integrate(input: &Integration) -> Result<Integrated, Error> {
             }
     };
 
-    let touched = Fold::touched(&theirs, base.as_ref());
+    let touched = Applier::touched(&theirs, base.as_ref());
     let earlier: Vec<&Model> =
         [base.as_ref(), Some(&current), others.as_ref()].into_iter().flatten().collect();
     let mut deleted = marked(&theirs, &touched, &earlier)?;
@@ -155,8 +155,8 @@ pub fn integrate(input: &Integration) -> Result<Integrated, Error> {
     let stores = earlier.iter().map(|model| model.chunks()).chain([theirs.chunks()]);
     let store = Scratch::over(stores.chain(origin.map(|origin| origin.chunks())).cloned());
     let ours = current.clone().with_chunks(store.clone());
-    let loose = loose::extend(&ours, &theirs, &standard.judge(), &store)?;
-    let fold = Fold {
+    let loose = loose::extend(&ours, &theirs, &criteria.comparer(), &store)?;
+    let applier = Applier {
         ours: ours.clone(),
         theirs: &theirs,
         base: base.as_ref(),
@@ -166,15 +166,15 @@ pub fn integrate(input: &Integration) -> Result<Integrated, Error> {
         substitute: names.values().next(),
         is_verbatim: false,
         resolutions: input.resolutions,
-        standard,
+        criteria,
         store: store.clone(),
     };
-    let outcome = fold.run(&touched, deleted, loose)?;
+    let outcome = applier.run(&touched, deleted, loose)?;
     let changes = outcome.changes(&ours);
     let model = ours.clone().with_changes(changes.clone()).with_loose(outcome.loose);
     let given = base.iter().chain(&others).chain([&theirs]).collect();
     let source = proposal::Source { given, theirs: &theirs, store: &store };
-    let (foreign, proposals) = source.sort_out(&outcome.foreign, &owner_of)?;
+    let (foreign, proposals) = source.group_by_owner(&outcome.foreign, &owner_of)?;
     let diff = effect(&ours, &model, &store)?;
     let (conflicts, resolved) =
         outcome.conflicts.into_iter().partition(|conflict| conflict.resolved.is_none());
@@ -252,7 +252,7 @@ fn marked(
 fn deletable(base: &Model, selected: &[ObjectId]) -> BTreeSet<ObjectId> {
     use Class::*;
     let is_part =
-        |via| matches!(via, IfcRelAggregates | IfcRelNests) || crate::fold::is_feature(via);
+        |via| matches!(via, IfcRelAggregates | IfcRelNests) || crate::apply::is_feature(via);
     let (mut found, mut pending) = (BTreeSet::new(), selected.to_vec());
     while let Some(id) = pending.pop() {
         let Some(entry) = base.get(&id).filter(|entry| entry.class != IfcProject) else { continue };

@@ -8,8 +8,8 @@ use ifcfed_ifc::{Change, Class, Entry, Graph, Model, Node, ObjectId, Result, Scr
 use ifcfed_mvd::extract::stand_in;
 use serde::{Deserialize, Serialize};
 
+use crate::apply::{ForeignEdit, facets_in};
 use crate::facet::{Facets, Key};
-use crate::fold::{ForeignEdit, facets_in};
 use crate::patch::Patch;
 use crate::report::Subject;
 use crate::{Base, Object};
@@ -87,7 +87,7 @@ fn subject_of(edit: &ForeignEdit) -> &ObjectId {
 }
 
 impl Source<'_> {
-    pub fn sort_out(
+    pub fn group_by_owner(
         &self,
         edits: &[ForeignEdit],
         owner_of: &dyn Fn(&ObjectId) -> Option<String>,

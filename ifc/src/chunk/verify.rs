@@ -8,7 +8,7 @@ impl Chunk {
     pub fn unpack_verified(hash: Hash, packed: &[u8]) -> Result<Chunk> {
         let chunk = Chunk::unpack(hash, packed)?;
         let mut records = (0..chunk.record_count()).map(|index| chunk.record(index));
-        if !records.all(|record| tape::is_sound(record.bytes, record.refs.len())) {
+        if !records.all(|record| tape::is_well_formed(record.bytes, record.refs.len())) {
             return Err(Error::Damaged("a chunk holds a malformed record"));
         }
         if !chunk.is_all_reached() {

@@ -42,9 +42,9 @@ impl Change {
 
 /// A Bloom filter of hashes.
 #[derive(Clone, Default)]
-struct Sieve([u64; 16]);
+struct BloomFilter([u64; 16]);
 
-impl Sieve {
+impl BloomFilter {
     fn add(&mut self, hash: u64) {
         self.0[hash as usize / 64 % 16] |= 1 << (hash % 64);
     }
@@ -67,7 +67,7 @@ pub struct Model {
     /// Target, relationship and source of each link of the pending entries.
     pending_links: OrdSet<(ObjectId, Class, ObjectId)>,
     /// The ids in `pending` and the targets in `pending_links`, which spares most searches of them.
-    mentioned: Arc<Sieve>,
+    mentioned: Arc<BloomFilter>,
     len: usize,
 }
 

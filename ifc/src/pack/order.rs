@@ -66,7 +66,10 @@ impl Order {
         }
         let ordered = instances.len();
         let (cyclic, below) = match ordered < count {
-            true => peel(edges, (0..count as u32).filter(|i| waiting[*i as usize] > 0).collect()),
+            true => split_off_acyclic(
+                edges,
+                (0..count as u32).filter(|i| waiting[*i as usize] > 0).collect(),
+            ),
             false => Default::default(),
         };
         instances.extend(cyclic.iter().chain(below.iter().rev()));
@@ -101,28 +104,28 @@ impl Order {
 }
 
 /// Splits what lies on or below a cycle into what reaches one, and the rest, children first.
-fn peel(edges: &Edges, mut tangled: Vec<u32>) -> (Vec<u32>, Vec<u32>) {
+fn split_off_acyclic(edges: &Edges, mut cyclic: Vec<u32>) -> (Vec<u32>, Vec<u32>) {
     let mut parents: foldhash::HashMap<u32, Vec<u32>> = Default::default();
     let mut children_left: foldhash::HashMap<u32, usize> = Default::default();
-    for &instance in &tangled {
+    for &instance in &cyclic {
         children_left.insert(instance, edges.of(instance).len());
         edges
             .of(instance)
             .iter()
             .for_each(|child| parents.entry(*child).or_default().push(instance));
     }
-    let mut peeled: Vec<u32> = tangled.iter().copied().filter(|i| children_left[i] == 0).collect();
+    let mut acyclic: Vec<u32> = cyclic.iter().copied().filter(|i| children_left[i] == 0).collect();
     let mut done = 0;
-    while let Some(leaf) = peeled.get(done) {
+    while let Some(leaf) = acyclic.get(done) {
         for parent in parents.remove(leaf).unwrap_or_default() {
             let left = children_left.entry(parent).or_default();
             *left -= 1;
             if *left == 0 {
-                peeled.push(parent);
+                acyclic.push(parent);
             }
         }
         done += 1;
     }
-    tangled.retain(|instance| children_left[instance] > 0);
-    (tangled, peeled)
+    cyclic.retain(|instance| children_left[instance] > 0);
+    (cyclic, acyclic)
 }

@@ -7,7 +7,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use zip::ZipArchive;
 
 use super::sniff::{self, Content};
-use super::{Lexed, ReadOptions, WarningKind, landmarks, stream};
+use super::{Lexed, ReadOptions, WarningKind, search, stream};
 use crate::ReadError;
 
 /// An archive up to this size waits in memory, a larger one in a file without a name.
@@ -31,7 +31,7 @@ pub(crate) fn open(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed,
 
 fn read_start(input: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    input.take(landmarks::PREAMBLE as u64).read_to_end(&mut start)?;
+    input.take(search::PREAMBLE as u64).read_to_end(&mut start)?;
     Ok(start)
 }
 

@@ -1,10 +1,10 @@
 //! Reading STEP files (ISO 10303-21).
 
 mod container;
-mod landmarks;
 mod lexer;
 mod outline;
 mod piece;
+mod search;
 mod sniff;
 mod stream;
 mod text;

@@ -2,7 +2,7 @@
 
 use encoding_rs::Encoding;
 
-use super::landmarks;
+use super::search;
 
 /// Signatures of what users bring by mistake.
 const IMPOSTORS: &[(&[u8], &str)] = &[
@@ -39,7 +39,7 @@ pub(super) fn encoding(
     }
 }
 
-/// `start` is the first [`landmarks::PREAMBLE`] bytes of the file, or all of it.
+/// `start` is the first [`search::PREAMBLE`] bytes of the file, or all of it.
 pub(super) fn content(start: &[u8], named: Option<&'static Encoding>) -> Content {
     if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
         return Content::Other("text in UTF-32; save it as UTF-8");
@@ -54,17 +54,17 @@ pub(super) fn content(start: &[u8], named: Option<&'static Encoding>) -> Content
         (None, mark) => start[mark..].to_vec(),
     };
     unbroken.retain(|byte| !matches!(byte, b'\r' | b'\n'));
-    let Some(text) = landmarks::after_comments(&unbroken) else { return Content::Possible };
+    let Some(text) = search::after_comments(&unbroken) else { return Content::Possible };
     let lower = text[..text.len().min(2048)].to_ascii_lowercase();
     let holds = |needle: &[u8]| memchr::memmem::find(&lower, needle).is_some();
     Content::Other(match text {
-        _ if landmarks::starts_as_step(text) => return Content::Step,
-        [] if start.len() >= landmarks::PREAMBLE => return Content::Possible,
+        _ if search::starts_as_step(text) => return Content::Step,
+        [] if start.len() >= search::PREAMBLE => return Content::Possible,
         [] => "empty",
         [b'<', ..] if holds(b"<html") => "a web page; was the download refused?",
         [b'<', ..] if holds(b"ifc") => "ifcXML or other XML; export the model in STEP form (.ifc)",
         [b'<', ..] => "XML",
-        _ if landmarks::late_start(text).is_some() => return Content::Possible,
+        _ if search::late_start(text).is_some() => return Content::Possible,
         _ => "not a STEP file, which starts with ISO-10303-21",
     })
 }

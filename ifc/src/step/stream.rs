@@ -8,7 +8,7 @@ use super::lexer::{Lexer, Run, Stop};
 use super::outline::{Lexed, Outline, Section};
 use super::warning::WarningKind;
 use super::window::{Source, Window};
-use super::{Limits, landmarks};
+use super::{Limits, search};
 use crate::ReadError;
 
 /// How a file is cut up. No result depends on it.
@@ -80,10 +80,10 @@ impl Driver<'_> {
     }
 
     fn skip_preamble(&mut self, text: &[u8]) -> usize {
-        if landmarks::after_comments(text).is_none() || landmarks::starts_as_step(text) {
+        if search::after_comments(text).is_none() || search::starts_as_step(text) {
             return 0;
         }
-        landmarks::late_start(text)
+        search::late_start(text)
             .inspect(|_| self.outline.warnings.add_once(WarningKind::LeadingContent, ""))
             .unwrap_or(0)
     }
@@ -93,7 +93,7 @@ impl Driver<'_> {
         let mut may_split = true;
         while self.outline.section != Section::Ended {
             let bounds = match may_split && self.outline.section == Section::Data {
-                true => landmarks::split(source.text, at, self.strides.piece),
+                true => search::split(source.text, at, self.strides.piece),
                 false => vec![at, source.text.len()],
             };
             let (schema, limits) = (self.outline.schema(), self.limits);
@@ -142,7 +142,7 @@ impl Driver<'_> {
         if self.outline.section != Section::Header || is_over_limit {
             return Ok(None);
         }
-        let Some(next) = landmarks::next_in_header(source.text, at) else { return Ok(None) };
+        let Some(next) = search::next_in_header(source.text, at) else { return Ok(None) };
         self.outline.skip_in_header(source.line_at(at))?;
         Ok(Some(next))
     }
@@ -155,8 +155,8 @@ impl Driver<'_> {
             let (source, _) = window.split();
             let rest = &source.text[done..];
             let is_blank = |text: &[u8]| text.iter().all(|byte| *byte <= b' ' || *byte == b';');
-            if !landmarks::after_comments(rest).is_some_and(is_blank) {
-                if let Some(at) = landmarks::more_model(rest) {
+            if !search::after_comments(rest).is_some_and(is_blank) {
+                if let Some(at) = search::more_model(rest) {
                     let cause = "more model follows the end marker; were two files joined?".into();
                     return Err(ReadError::Malformed { line: source.line_at(done + at), cause });
                 }
@@ -175,7 +175,7 @@ impl Driver<'_> {
 
 /// Then nothing can have been lost.
 fn lacks_only_last_semicolon(rest: &[u8]) -> bool {
-    landmarks::after_word(rest, b"END-ISO-10303-21")
+    search::after_word(rest, b"END-ISO-10303-21")
         .is_some_and(|after| after.iter().all(|byte| *byte <= b' '))
 }
 
@@ -205,9 +205,9 @@ FILE_SCHEMA(('IFC4'));ENDSEC;DATA;\r
 ENDSEC;END-ISO-10303-21;\r\n";
 
     /// Gives one byte at a time, so that a window ends exactly at its stride.
-    struct Trickle<'b>(&'b [u8]);
+    struct SlowReader<'b>(&'b [u8]);
 
-    impl Read for Trickle<'_> {
+    impl Read for SlowReader<'_> {
         fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
             self.0.read(&mut buffer[..1])
         }
@@ -216,7 +216,7 @@ ENDSEC;END-ISO-10303-21;\r\n";
     fn lexed_in(piece: usize, window: usize) -> (Vec<String>, Vec<crate::Warning>) {
         let (limits, strides) = (&Limits::default(), Strides { piece, window });
         let driver = Driver { limits, strides, outline: Outline::default() };
-        let lexed = driver.run(Window::new(&mut Trickle(AWKWARD.as_bytes()), false)).unwrap();
+        let lexed = driver.run(Window::new(&mut SlowReader(AWKWARD.as_bytes()), false)).unwrap();
         let instances = lexed.pieces.iter().flat_map(|piece| {
             (0..piece.len()).map(|i| {
                 format!("{} {} {:?}", piece.numbers.get(i), piece.lines[i], piece.content(i))

@@ -2,7 +2,7 @@
 
 use encoding_rs::Encoding;
 
-use super::landmarks;
+use super::search;
 
 /// The end of a string with stray apostrophes is looked for this far.
 const GUESSED_LENGTH: usize = 16 << 10;
@@ -64,7 +64,7 @@ pub(super) fn guess_end(input: &[u8]) -> End {
         let next = after.get(1..).unwrap_or_default().trim_ascii_start();
         let word = next.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
         match (near[at], after.first(), next.first()) {
-            (b';', ..) if landmarks::starts_instance(after) => return End::Missing,
+            (b';', ..) if search::starts_instance(after) => return End::Missing,
             (b';', ..) => {}
             (_, Some(b')'), Some(b',' | b')' | b';' | b'#')) => return End::At(at),
             (_, Some(b','), Some(first))

@@ -4,11 +4,13 @@
 //! in a list beside the bytes, so that packing and hashing never rewrite them. A record of an
 //! unknown class starts with a `KEYWORD` token, which is empty for a complex instance.
 
-mod sound;
+mod well_formed;
 
 use std::ops::Range;
 
-pub(crate) use sound::{is_item_byte, is_keyword_byte, is_non_finite, is_sound, starts_keyword};
+pub(crate) use well_formed::{
+    is_item_byte, is_keyword_byte, is_non_finite, is_well_formed, starts_keyword,
+};
 
 use crate::{Class, Ref, Text, Value};
 

@@ -16,7 +16,7 @@ const PARENT: &str = "PlacementRelTo";
 enum Base {
     World,
     Carried(Ref),
-    /// A grid or linear placement, which has no transform to fold and is copied instead.
+    /// A grid or linear placement, which has no transform to combine and is copied instead.
     Copied(Arc<Chunk>, u32),
 }
 
@@ -39,7 +39,7 @@ impl<'a> Anchors<'a> {
     /// Moves a placement onto the nearest carried one, if its parent is left out.
     ///
     /// `source` is the record as its chunk has it; a record that was copied in has none.
-    pub fn mend(&self, draft: &mut Draft, index: u32, source: Option<Node>) -> Result<()> {
+    pub fn reanchor(&self, draft: &mut Draft, index: u32, source: Option<Node>) -> Result<()> {
         let parent = match draft.get(index, PARENT) {
             Value::Ref(parent @ Ref::Part(_)) if self.is_left_out(parent) => parent.clone(),
             _ => return Ok(()),

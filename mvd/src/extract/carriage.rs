@@ -250,7 +250,7 @@ impl Walk<'_> {
             }
             self.add_ancestors(&entry, level)?;
             if level == Level::Whole {
-                self.add_belongings(&entry);
+                self.add_linked(&entry);
             }
             let is_foreign =
                 matches!(self.purpose, Purpose::Share { is_foreign } if is_foreign(&id));
@@ -287,7 +287,7 @@ impl Walk<'_> {
         Ok(())
     }
 
-    fn add_belongings(&mut self, entry: &Entry) {
+    fn add_linked(&mut self, entry: &Entry) {
         let schema = self.graph.schema();
         let is_a = |class| schema.is_a(entry.class, class);
         let owned = entry

@@ -77,7 +77,7 @@ impl Extraction {
             dirty.extend(boundaries::holders_of_paired(graph, &carriage));
             dirty.extend(arrived.into_iter().chain(altered));
         }
-        // What is placed within an object that is left out has that placement folded into its own.
+        // What is placed within an object that is left out has that placement combined with its own.
         let mut left_out: Vec<ObjectId> =
             dirty.iter().filter(|id| carriage.level(id).is_none()).cloned().collect();
         let mut visited: HashSet<ObjectId> = left_out.iter().cloned().collect();

@@ -14,7 +14,7 @@ use super::carriage::Treatment;
 use super::{Carriage, boundaries};
 use crate::hiding;
 
-/// Placements copied into one chunk stop being mended after this many, which only a circle reaches.
+/// Placements copied into one chunk stop being re-anchored after this many, which only a circle reaches.
 const MAX_COPIED_PLACEMENTS: usize = 64;
 
 pub(super) struct Trimmer<'t> {
@@ -137,7 +137,7 @@ impl<'t> Trimmer<'t> {
             return Ok(Some(chunk.clone()));
         }
         let mut draft = Draft::open(chunk);
-        self.mend_placements(&mut draft, chunk)?;
+        self.reanchor_placements(&mut draft, chunk)?;
         let mut dropped = HashSet::default();
         for index in draft.indexes().filter(|_| !treatment.hidden.is_empty()) {
             if hiding::is_set(schema, draft.class(index))
@@ -164,7 +164,7 @@ impl<'t> Trimmer<'t> {
         (!dropped.contains(&Draft::HEAD)).then(|| draft.seal(Draft::HEAD, self.store)).transpose()
     }
 
-    fn mend_placements(&self, draft: &mut Draft, chunk: &Arc<Chunk>) -> Result<()> {
+    fn reanchor_placements(&self, draft: &mut Draft, chunk: &Arc<Chunk>) -> Result<()> {
         let head = Node::head_of(self.graph, chunk.clone());
         let (mut index, mut copied) = (0, 0);
         while draft.indexes().contains(&index) && copied < MAX_COPIED_PLACEMENTS {
@@ -172,7 +172,7 @@ impl<'t> Trimmer<'t> {
             if draft.schema().is_a(class, Class::IfcObjectPlacement) {
                 let source = head.follow(&Ref::Local(index))?;
                 copied += usize::from(source.is_none());
-                self.anchors.mend(draft, index, source)?;
+                self.anchors.reanchor(draft, index, source)?;
             } else if class == Class::IfcVirtualGridIntersection {
                 let mut axes: Vec<Ref> = draft
                     .get(index, "IntersectingAxes")

@@ -15,7 +15,7 @@ use tokio::time::timeout;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
-/// A survey counts every object. Its result is kept this many times as long as it took, so that
+/// A sample counts every object. Its result is kept this many times as long as it took, so that
 /// scraping takes a twentieth of one core at most, however often it comes.
 const REST: u32 = 20;
 const SHORTEST_REST: Duration = Duration::from_secs(1);
@@ -25,7 +25,7 @@ const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 pub struct Figures {
     connection: Connection,
     server: Server,
-    latest: Mutex<Option<Survey>>,
+    latest: Mutex<Option<Sample>>,
 }
 
 enum Server {
@@ -33,7 +33,7 @@ enum Server {
     Controller { client: Box<ControllerClient>, store: PathBuf },
 }
 
-struct Survey {
+struct Sample {
     gauges: Gauges,
     made: Instant,
     lasts: Duration,
@@ -62,17 +62,17 @@ impl Figures {
 
     pub async fn current(&self) -> Vec<MetricFamily> {
         let mut latest = self.latest.lock().await;
-        let survey = match latest.take().filter(|survey| survey.made.elapsed() < survey.lasts) {
-            Some(survey) => survey,
-            None => self.survey().await,
+        let sample = match latest.take().filter(|sample| sample.made.elapsed() < sample.lasts) {
+            Some(sample) => sample,
+            None => self.sample().await,
         };
-        let (mut gauges, age) = (survey.gauges.clone(), survey.made.elapsed().as_secs());
+        let (mut gauges, age) = (sample.gauges.clone(), sample.made.elapsed().as_secs());
         gauges.one("status_age_seconds", "How long ago the gauges were measured.", age);
-        *latest = Some(survey);
+        *latest = Some(sample);
         gauges.0
     }
 
-    async fn survey(&self) -> Survey {
+    async fn sample(&self) -> Sample {
         let (start, mut gauges) = (Instant::now(), Gauges::default());
         let version = [([env!("CARGO_PKG_VERSION")], 1)];
         gauges.many("build_info", "The release that is running.", ["version"], version);
@@ -82,7 +82,7 @@ impl Figures {
         }
         gauges.one("status_ok", "Whether the gauges could be measured.", outcome.is_ok().into());
         let lasts = (start.elapsed() * REST).clamp(SHORTEST_REST, LONGEST_REST);
-        Survey { gauges, made: Instant::now(), lasts }
+        Sample { gauges, made: Instant::now(), lasts }
     }
 
     async fn measure(&self, gauges: &mut Gauges) -> Result<()> {

@@ -77,7 +77,7 @@ async fn health(State(exporter): State<Arc<Exporter>>) -> (StatusCode, &'static 
 }
 
 async fn scrape(State(exporter): State<Arc<Exporter>>) -> Response {
-    // In a task of its own, so that a scraper that gives up does not waste the survey.
+    // In a task of its own, so that a scraper that gives up does not waste the sample.
     let text = tokio::spawn(async move {
         let mut families = exporter.figures.current().await;
         families.extend(exporter.calls.collect());

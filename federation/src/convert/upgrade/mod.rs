@@ -163,23 +163,23 @@ impl Upgrader {
         let values = std::mem::replace(&mut draft[index].values, blank.collect());
         draft[index].class = class;
         let mut fitter = Fitter { upgrader: self, draft, origin: record, has_lost: false };
-        let mut homeless = Vec::new();
+        let mut unmapped = Vec::new();
         for (attribute, value) in old.attributes.iter().zip(values) {
             let Some(slot) = new_slot(attribute.name, old, new) else {
-                homeless.push((attribute, value));
+                unmapped.push((attribute, value));
                 continue;
             };
             match fitter.fit(&value, attribute.kind, new.attributes[slot].kind)? {
                 _ if new.attributes[slot].derived => {}
                 Some(fitted) => fitter.draft[index].values[slot] = fitted,
-                None => homeless.push((attribute, value)),
+                None => unmapped.push((attribute, value)),
             }
             if std::mem::take(&mut fitter.has_lost) {
                 self.report(format!("part of {}.{}", record.class(), attribute.name));
             }
         }
-        restructured::complete(&mut fitter, record, &mut homeless)?;
-        for (attribute, _) in homeless.iter().filter(|(_, value)| says_something(value)) {
+        restructured::complete(&mut fitter, record, &mut unmapped)?;
+        for (attribute, _) in unmapped.iter().filter(|(_, value)| says_something(value)) {
             self.report(format!("{}.{}", record.class(), attribute.name));
         }
         self.fill_mandatory(edit, record, old, new);

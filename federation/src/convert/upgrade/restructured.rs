@@ -7,7 +7,7 @@ use super::tables::PROPERTY_BAGS;
 use super::values::{Fitter, whole};
 
 /// The old attributes, with their values, that have found no place so far.
-type Homeless<'a> = Vec<(&'a Attribute, Value)>;
+type Unmapped<'a> = Vec<(&'a Attribute, Value)>;
 
 /// The class of one record, where its values decide that.
 pub fn class_for(record: &Node, class: Class, to: &Schema) -> Class {
@@ -21,10 +21,10 @@ pub fn class_for(record: &Node, class: Class, to: &Schema) -> Class {
 }
 
 /// Finishes a record whose attributes have been carried over by name.
-pub fn complete(fitter: &mut Fitter, old: &Node, homeless: &mut Homeless) -> Result<()> {
+pub fn complete(fitter: &mut Fitter, old: &Node, unmapped: &mut Unmapped) -> Result<()> {
     let index = old.index();
     let (class, draft) = (fitter.draft.class(index), &mut *fitter.draft);
-    keep_kind(draft, old, homeless);
+    keep_kind(draft, old, unmapped);
     match class {
         Class::IfcOwnerHistory if old.get("LastModifiedDate") == Value::Null => {
             // A change without a date is allowed in IFC2X3 alone.
@@ -33,21 +33,21 @@ pub fn complete(fitter: &mut Fitter, old: &Node, homeless: &mut Homeless) -> Res
             }
         }
         Class::IfcRelAssignsToControl => {
-            homeless.retain(|(attribute, _)| attribute.name != "TimeForTask")
+            unmapped.retain(|(attribute, _)| attribute.name != "TimeForTask")
         }
         Class::IfcTask => add_task_time(fitter, old)?,
         _ if old.is_a(Class::IfcBezierCurve) => add_knots(draft, old),
         _ => {
             let bag =
                 PROPERTY_BAGS.iter().find(|(_, new, _)| *new == class && old.class() != class);
-            bag.into_iter().for_each(|(.., list)| gather_properties(draft, old, list, homeless));
+            bag.into_iter().for_each(|(.., list)| gather_properties(draft, old, list, unmapped));
         }
     }
     Ok(())
 }
 
 /// Keeps, as a user-defined type, a kind of object that the newer schema has no word for.
-fn keep_kind(draft: &mut Draft, old: &Node, homeless: &mut Homeless) {
+fn keep_kind(draft: &mut Draft, old: &Node, unmapped: &mut Unmapped) {
     const KINDS: [&str; 4] =
         ["PredefinedType", "ShapeType", "BarRole", "DistributionPointFunction"];
     let (index, class) = (old.index(), draft.class(old.index()));
@@ -59,12 +59,12 @@ fn keep_kind(draft: &mut Draft, old: &Node, homeless: &mut Homeless) {
     else {
         return;
     };
-    let lost = homeless
+    let lost = unmapped
         .iter()
         .position(|(a, value)| KINDS.contains(&a.name) && super::says_something(value));
     let is_mere_case = old.class_name().ends_with("Case") || old.class_name().ends_with("Style");
     if let Some(at) = lost {
-        draft.set(index, label, Value::text(homeless.remove(at).1.as_str().unwrap_or_default()));
+        draft.set(index, label, Value::text(unmapped.remove(at).1.as_str().unwrap_or_default()));
         draft.set(index, "PredefinedType", Value::item("USERDEFINED"));
     } else if old.class() != class && !is_mere_case {
         draft.set(index, label, Value::text(old.class_name()));
@@ -108,10 +108,10 @@ fn add_knots(draft: &mut Draft, curve: &Node) {
 }
 
 /// Makes a property of each simple attribute.
-fn gather_properties(draft: &mut Draft, old: &Node, list: &str, homeless: &mut Homeless) {
+fn gather_properties(draft: &mut Draft, old: &Node, list: &str, unmapped: &mut Unmapped) {
     let (index, schema) = (old.index(), draft.schema());
     let mut properties = draft.get(index, list).items().to_vec();
-    homeless.retain(|(attribute, value)| {
+    unmapped.retain(|(attribute, value)| {
         let nominal = match (value, attribute.kind) {
             (Value::Null | Value::Ref(_) | Value::List(_), _) => return true,
             (Value::Typed(..), _) => value.clone(),

@@ -43,34 +43,34 @@ impl Tolerance {
 }
 
 /// What all the comparisons of one operation share.
-pub(crate) struct Standard {
+pub(crate) struct Criteria {
     digests: Digests,
     tolerance: Tolerance,
 }
 
-impl Standard {
-    pub fn new(tolerance: Tolerance) -> Standard {
-        Standard { digests: Digests::of_meaning(), tolerance }
+impl Criteria {
+    pub fn new(tolerance: Tolerance) -> Criteria {
+        Criteria { digests: Digests::of_meaning(), tolerance }
     }
 
     /// A comparer for one object, on one thread.
-    pub fn judge(&self) -> Judge<'_> {
-        Judge { standard: self, digests: RefCell::default(), verdicts: RefCell::default() }
+    pub fn comparer(&self) -> Comparer<'_> {
+        Comparer { criteria: self, digests: RefCell::default(), verdicts: RefCell::default() }
     }
 }
 
 type RecordKey = (Hash, u32);
 
 /// Compares by digest, and looks inside only where digests differ.
-pub(crate) struct Judge<'s> {
-    standard: &'s Standard,
+pub(crate) struct Comparer<'s> {
+    criteria: &'s Criteria,
     digests: RefCell<HashMap<Hash, Rc<[Hash]>>>,
     verdicts: RefCell<HashMap<(RecordKey, RecordKey), bool>>,
 }
 
-impl Judge<'_> {
+impl Comparer<'_> {
     pub fn tolerance(&self) -> Tolerance {
-        self.standard.tolerance
+        self.criteria.tolerance
     }
 
     pub fn digest(&self, node: &Node) -> Result<Hash> {
@@ -78,7 +78,7 @@ impl Judge<'_> {
         let known = self.digests.borrow().get(&chunk.hash()).cloned();
         let all = match known {
             Some(all) => all,
-            None => self.standard.digests.records(chunk, &**node.graph().chunks())?.into(),
+            None => self.criteria.digests.records(chunk, &**node.graph().chunks())?.into(),
         };
         let digest = all.get(node.index() as usize).copied().unwrap_or_default();
         self.digests.borrow_mut().insert(chunk.hash(), all);

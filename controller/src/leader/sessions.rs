@@ -7,7 +7,7 @@ use ifcfed_client::{Error, Result, names};
 use ifcfed_proto::v1::{AnnounceRequest, Member, OpenSessionRequest, Roster, SessionUpdate};
 use tokio::sync::watch;
 
-use super::{Term, offers, state::State};
+use super::{Leader, offers, state::State};
 use crate::{
     index::{Key, KeyMap},
     store::{
@@ -18,13 +18,13 @@ use crate::{
 
 /// What is known of the parties beside the store.
 pub struct Presence {
-    parties: BTreeMap<String, Attendance>,
+    parties: BTreeMap<String, PartyProgress>,
     /// Random, so that a party claims its lost ids again under each new leader.
     first_claims_version: u64,
 }
 
 #[derive(Default)]
-pub struct Attendance {
+pub struct PartyProgress {
     sessions: usize,
     pub change: u64,
     cursors: BTreeMap<String, u64>,
@@ -35,10 +35,10 @@ pub struct Attendance {
 
 impl Presence {
     pub fn new(state: &State) -> Self {
-        let stored = |party: &Party| Attendance {
+        let stored = |party: &Party| PartyProgress {
             change: party.change,
             cursors: party.cursors.clone(),
-            ..Attendance::default()
+            ..PartyProgress::default()
         };
         Self {
             parties: state
@@ -50,7 +50,7 @@ impl Presence {
         }
     }
 
-    pub fn of(&mut self, party: &str) -> &mut Attendance {
+    pub fn of(&mut self, party: &str) -> &mut PartyProgress {
         self.parties.entry(party.to_owned()).or_default()
     }
 
@@ -63,7 +63,7 @@ impl Presence {
     }
 }
 
-impl Term {
+impl Leader {
     pub fn roster(&self) -> Roster {
         self.roster_of(&self.state.read())
     }
@@ -71,15 +71,15 @@ impl Term {
     fn roster_of(&self, state: &State) -> Roster {
         let mut presence = self.presence.lock();
         let member = |(name, party): (&String, &Party)| {
-            let attendance = presence.of(name);
+            let progress = presence.of(name);
             Member {
                 name: name.clone(),
                 address: party.address.clone(),
-                live: attendance.sessions > 0 && !party.removed,
+                live: progress.sessions > 0 && !party.removed,
                 removed: party.removed,
                 key_id: if party.removed { String::new() } else { party.key_id.clone() },
-                change: attendance.change,
-                cursors: if party.removed { BTreeMap::new() } else { attendance.cursors.clone() },
+                change: progress.change,
+                cursors: if party.removed { BTreeMap::new() } else { progress.cursors.clone() },
                 joined_ms: party.joined_ms,
                 certificate_expires_ms: party.certificate_expires_ms,
             }
@@ -118,9 +118,9 @@ impl Term {
         let cursors = self.known_cursors(request.cursors);
         {
             let mut presence = self.presence.lock();
-            let attendance = presence.of(name);
-            attendance.change = attendance.change.max(request.change);
-            attendance.cursors = cursors;
+            let progress = presence.of(name);
+            progress.change = progress.change.max(request.change);
+            progress.cursors = cursors;
         }
         self.wake_sessions();
         self.update_for(name)
@@ -140,21 +140,22 @@ impl Term {
         names::check_address(&request.address)?;
         if self.state.read().member(&name)?.address != request.address {
             let name = name.clone();
-            let moved = async move |term: Arc<Self>| term.set_address(&name, request.address).await;
+            let moved =
+                async move |leader: Arc<Self>| leader.set_address(&name, request.address).await;
             self.clone().write(moved).await?;
         }
         let cursors = self.known_cursors(request.cursors);
         {
             let mut presence = self.presence.lock();
-            let attendance = presence.of(&name);
-            (attendance.change, attendance.cursors) = (request.change, cursors);
-            attendance.sessions += 1;
+            let progress = presence.of(&name);
+            (progress.change, progress.cursors) = (request.change, cursors);
+            progress.sessions += 1;
         }
         self.wake_sessions();
         let session = Session {
             changed: self.changed.subscribe(),
             controllers: self.node.watch_controllers(),
-            term: self,
+            leader: self,
             name,
             last: None,
         };
@@ -177,7 +178,7 @@ impl Term {
         let mut batch = Batch::default();
         for (name, party) in self.state.read().members() {
             let mut presence = self.presence.lock();
-            let Attendance { change, cursors, .. } = presence.of(name);
+            let PartyProgress { change, cursors, .. } = presence.of(name);
             if (*change, &*cursors) != (party.change, &party.cursors) && batch.ops.len() < 100 {
                 let party = Party { change: *change, cursors: cursors.clone(), ..party.clone() };
                 batch.put(PARTIES, name, &party);
@@ -188,7 +189,7 @@ impl Term {
 }
 
 struct Session {
-    term: Arc<Term>,
+    leader: Arc<Leader>,
     name: String,
     changed: watch::Receiver<()>,
     controllers: watch::Receiver<Vec<Controller>>,
@@ -199,17 +200,17 @@ impl Session {
     /// The next update that differs from the last. A slow reader skips those between.
     async fn next(&mut self) -> Result<SessionUpdate> {
         loop {
-            let update = self.term.update_for(&self.name)?;
+            let update = self.leader.update_for(&self.name)?;
             if self.last.as_ref() != Some(&update) {
                 return Ok(self.last.insert(update).clone());
             }
             let why = tokio::select! {
                 _ = self.changed.changed() => continue,
                 _ = self.controllers.changed() => continue,
-                () = self.term.ended.cancelled() => "no longer leads the project",
-                () = self.term.node.stopping.cancelled() => "is stopping",
+                () = self.leader.ended.cancelled() => "no longer leads the project",
+                () = self.leader.node.stopping.cancelled() => "is stopping",
             };
-            let address = &self.term.node.address;
+            let address = &self.leader.node.address;
             return Err(Error::unreachable(format!("the controller at {address} {why}")));
         }
     }
@@ -217,7 +218,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.term.presence.lock().of(&self.name).sessions -= 1;
-        self.term.wake_sessions();
+        self.leader.presence.lock().of(&self.name).sessions -= 1;
+        self.leader.wake_sessions();
     }
 }

@@ -7,12 +7,12 @@ use ifcfed_ifc::{Class, Draft, Entry, Graph, Model, Node, ObjectId, Result};
 use ifcfed_mvd::extract::stand_in;
 use rayon::prelude::*;
 
-use super::{Fold, Outcome, is_feature};
+use super::{Applier, Outcome, is_feature};
 use crate::anchor;
 use crate::facet::is_marked_deleted;
 use crate::relink::Relink;
 
-impl Fold<'_> {
+impl Applier<'_> {
     /// A foreign object's identity, name and placement, as the edit was given them.
     pub(super) fn stand_in(&self, id: &ObjectId) -> Result<Option<Arc<Entry>>> {
         let is_marked = self.theirs.object(id)?.map_or(Ok(false), |own| is_marked_deleted(&own))?;
@@ -54,8 +54,8 @@ impl Fold<'_> {
     }
 
     /// Takes openings along with their hosts, and frees all else from what goes.
-    pub(super) fn mend(&self, outcome: &mut Outcome) -> Result<()> {
-        self.untangle_placements(outcome)?;
+    pub(super) fn remove_dependents(&self, outcome: &mut Outcome) -> Result<()> {
+        self.break_placement_circles(outcome)?;
         if outcome.gone.is_empty() {
             return Ok(());
         }
@@ -73,8 +73,8 @@ impl Fold<'_> {
         let gone = &outcome.gone;
         let users: BTreeSet<_> =
             gone.iter().flat_map(|id| staged.referrers(id, &|_| true)).collect();
-        let fate = |id: &ObjectId| (!gone.contains(id)).then(|| id.clone());
-        let relink = Relink::objects(&fate);
+        let new_id = |id: &ObjectId| (!gone.contains(id)).then(|| id.clone());
+        let relink = Relink::objects(&new_id);
         let free = |entry: &Arc<Entry>| {
             let object = Node::of_entry(&staged, entry)?;
             let mut draft = Draft::open(object.chunk());
@@ -91,13 +91,14 @@ impl Fold<'_> {
     }
 
     /// Where each side placed one object in the other, the edit's lies where the edit had it.
-    fn untangle_placements(&self, outcome: &mut Outcome) -> Result<()> {
-        let is_rehung = |entry: &&Arc<Entry>| {
+    fn break_placement_circles(&self, outcome: &mut Outcome) -> Result<()> {
+        let has_new_anchor = |entry: &&Arc<Entry>| {
             self.ours.get(&entry.id).is_some_and(|old| {
                 entry.links.iter().any(|l| l.via == Class::Unknown && !old.links.contains(l))
             })
         };
-        let rehung: Vec<Arc<Entry>> = outcome.puts.values().filter(is_rehung).cloned().collect();
+        let rehung: Vec<Arc<Entry>> =
+            outcome.puts.values().filter(has_new_anchor).cloned().collect();
         if rehung.is_empty() {
             return Ok(());
         }

@@ -1,4 +1,4 @@
-//! A controller's time as leader: all state in memory, and the one way to change it.
+//! A controller while it leads: all state in memory, and the one way to change it.
 //!
 //! Whatever changes state takes the journal, which admits one at a time. It decides from memory,
 //! commits to the store, and only then changes memory. Locks are taken in the order journal, index,
@@ -33,7 +33,7 @@ use crate::{
 
 const SEGMENT_KIND: &str = "index";
 
-pub struct Term {
+pub struct Leader {
     node: Arc<Node>,
     journal: tokio::sync::Mutex<Journal>,
     /// Locked only on blocking threads, since a large change holds it for a second or so.
@@ -46,7 +46,7 @@ pub struct Term {
     pub ended: CancellationToken,
 }
 
-impl Term {
+impl Leader {
     /// Fences out the last leader, and loads all state.
     pub async fn begin(node: Arc<Node>) -> Result<Arc<Self>> {
         let journal = Journal::take_over(node.store.clone()).await?;
@@ -58,7 +58,7 @@ impl Term {
         let damage = loaded.as_ref().err().filter(|e| e.kind == ifcfed_client::ErrorKind::Internal);
         let damage = damage.map(Error::to_string);
         let index = if damage.is_some() { Index::default() } else { loaded? };
-        let term = Arc::new(Self {
+        let leader = Arc::new(Self {
             presence: Mutex::new(Presence::new(&state)),
             journal: journal.into(),
             index: Arc::new(index.into()),
@@ -69,9 +69,9 @@ impl Term {
         });
         if let Some(damage) = damage {
             tracing::error!("{damage}; the index is rebuilt from the parties");
-            term.rebuild_index("controller").await?;
+            leader.rebuild_index("controller").await?;
         }
-        Ok(term)
+        Ok(leader)
     }
 
     /// Runs a change to its end even if the caller hangs up, so that memory keeps up with the store.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ifcfed_client::{Error, Result};
 use ifcfed_proto::v1::{IndexEntry, IndexSummary, SharingCount};
 
-use super::{Term, blocking, delete_segments};
+use super::{Leader, blocking, delete_segments};
 use crate::{
     caller::Caller,
     index::{
@@ -26,7 +26,7 @@ pub struct Position {
     pub change: u64,
 }
 
-impl Term {
+impl Leader {
     /// Gives the lost ids by their owner.
     pub async fn register(
         &self,
@@ -70,13 +70,13 @@ impl Term {
 
         let state = self.state.read();
         let mut presence = self.presence.lock();
-        let attendance = presence.of(&name);
-        attendance.change = attendance.change.max(position.change);
+        let progress = presence.of(&name);
+        progress.change = progress.change.max(position.change);
         if replace {
-            attendance.lost = KeyMap::default();
+            progress.lost = KeyMap::default();
         }
         for key in lost.values().flatten() {
-            attendance.lost.insert(key.clone(), 0);
+            progress.lost.insert(key.clone(), 0);
         }
         presence.reopen_claims(&[], rebuilding && !state.is_rebuilding());
         self.wake_sessions();
@@ -97,7 +97,7 @@ impl Term {
         {
             let state = self.state.read();
             let mut project = state.project.clone();
-            project.reincarnate(state.members().map(|(name, _)| name.clone()).collect());
+            project.begin_incarnation(state.members().map(|(name, _)| name.clone()).collect());
             batch.put(PROJECT, "", &project);
         }
         delete_segments(&journal, &mut batch);
@@ -136,7 +136,7 @@ impl Term {
         self.with_index(move |index| {
             let mut owned = BTreeMap::new();
             let mut pairs = BTreeMap::<_, (u64, u64)>::new();
-            for (entry, count) in index.census() {
+            for (entry, count) in index.counts_by_entry() {
                 let Some(owner) = entry.present_owner() else { continue };
                 if caller.is_among(&[owner]) {
                     *owned.entry(owner.to_owned()).or_default() += count;

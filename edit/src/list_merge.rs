@@ -2,7 +2,7 @@
 
 use ifcfed_ifc::{Node, Result, Value};
 
-use crate::alike::{self, Judge, resource};
+use crate::compare::{self, Comparer, resource};
 use crate::facet::{Facets, Key};
 
 pub(crate) const REPRESENTATIONS: &str = "Representations";
@@ -14,10 +14,10 @@ pub(crate) type Items<'g> = Vec<(Node<'g>, Value)>;
 ///
 /// The other side's order stands, and each added item follows the item that it followed. This is
 /// also how items that a view left out come back.
-pub(crate) fn blend<'g>(
+pub(crate) fn merge_lists<'g>(
     [base, ours, theirs]: [&Facets<'g>; 3],
     key: &Key,
-    judge: &Judge,
+    comparer: &Comparer,
 ) -> Result<Option<Items<'g>>> {
     let (Some(base), Some(ours), Some(theirs)) =
         (items(base, key)?, items(ours, key)?, items(theirs, key)?)
@@ -26,13 +26,13 @@ pub(crate) fn blend<'g>(
     };
     for (grown, other) in [(&ours, &theirs), (&theirs, &ours)] {
         let places =
-            base.iter().map(|item| find(grown, item, judge)).collect::<Result<Vec<_>>>()?;
+            base.iter().map(|item| find(grown, item, comparer)).collect::<Result<Vec<_>>>()?;
         if places.contains(&None) || !places.is_sorted() {
             continue;
         }
         let (mut merged, mut next) = (other.clone(), 0);
         for (at, item) in grown.iter().enumerate() {
-            match find(&merged, item, judge)? {
+            match find(&merged, item, comparer)? {
                 Some(found) => next = found + 1,
                 // The other side removed it, or put its new version in this place.
                 None if places.contains(&Some(at)) => next = (next + 1).min(merged.len()),
@@ -55,7 +55,7 @@ fn has_same_purpose(list: &Items, item: &(Node, Value)) -> Result<bool> {
         if let Some(mapped) = representation.node("MappedRepresentation")? {
             representation = mapped;
         }
-        let context = representation.node("ContextOfItems")?.map(|c| alike::purpose(&c));
+        let context = representation.node("ContextOfItems")?.map(|c| compare::purpose(&c));
         Ok(Some((representation.get("RepresentationIdentifier"), context)))
     };
     let own = purpose(item)?;
@@ -77,17 +77,23 @@ fn items<'g>(facets: &Facets<'g>, key: &Key) -> Result<Option<Items<'g>>> {
 }
 
 /// Whether a list attribute of `part` has only some of the items that it has in `whole`.
-pub(crate) fn is_reduced(part: &Facets, whole: &Facets, key: &Key, judge: &Judge) -> Result<bool> {
+pub(crate) fn is_reduced(
+    part: &Facets,
+    whole: &Facets,
+    key: &Key,
+    comparer: &Comparer,
+) -> Result<bool> {
     let (Some(part), Some(whole)) = (items(part, key)?, items(whole, key)?) else {
         return Ok(false);
     };
-    let places = part.iter().map(|item| find(&whole, item, judge)).collect::<Result<Vec<_>>>()?;
+    let places =
+        part.iter().map(|item| find(&whole, item, comparer)).collect::<Result<Vec<_>>>()?;
     Ok(part.len() < whole.len() && !places.contains(&None))
 }
 
-fn find(list: &Items, (node, value): &(Node, Value), judge: &Judge) -> Result<Option<usize>> {
+fn find(list: &Items, (node, value): &(Node, Value), comparer: &Comparer) -> Result<Option<usize>> {
     for (at, (other, own)) in list.iter().enumerate() {
-        if judge.values((node, value), (other, own), false)? {
+        if comparer.values((node, value), (other, own), false)? {
             return Ok(Some(at));
         }
     }

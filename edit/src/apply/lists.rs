@@ -8,7 +8,7 @@ use std::collections::hash_map::Entry as MapEntry;
 use foldhash::{HashMap, HashSet};
 use ifcfed_ifc::{Attachment, Class, Draft, Entry, Graph, Node, ObjectId, Ref, Result, Value};
 
-use super::{Fold, Outcome};
+use super::{Applier, Outcome};
 use crate::order::{self, List, Parent};
 use crate::{Aspect, Object, Side, describe};
 
@@ -42,11 +42,11 @@ fn hold(draft: &mut Draft, at: usize, relationship: &Node, position: u32) {
     draft[Draft::HEAD].attachments[at] = Attachment { target, position };
 }
 
-impl Fold<'_> {
+impl Applier<'_> {
     pub(super) fn join_lists(&self, outcome: &mut Outcome) -> Result<()> {
         let (mut known, mut joined) = (HashMap::default(), Vec::new());
         for entry in outcome.puts.values().filter(|entry| !outcome.gone.contains(&entry.id)) {
-            let (object, judge) = (self.node(entry)?, self.standard.judge());
+            let (object, comparer) = (self.node(entry)?, self.criteria.comparer());
             let before =
                 self.ours.object(&entry.id)?.map_or(Ok(Vec::new()), |o| memberships(&o))?;
             let mut draft = None;
@@ -67,7 +67,7 @@ impl Fold<'_> {
                 let by = |slot: usize| stored.iter().find(|other| other.at(slot) == own.at(slot));
                 if let Some(list) =
                     by(0).or_else(|| by(2)).or(stored.first().filter(|_| is_one_list))
-                    && judge.records(list, &own)?
+                    && comparer.records(list, &own)?
                 {
                     hold(draft.get_or_insert_with(|| Draft::open(object.chunk())), at, list, 0);
                 }
@@ -136,7 +136,8 @@ impl Fold<'_> {
         let Some(node) = self.theirs.object(&parent.0)? else { return Ok(false) };
         let [base, ours, theirs] = lists.map(|list| describe::all_named(&node, &list.members));
         let subject = (Aspect::Order, Some(parent.1.name().into()));
-        let conflict = self.resolutions.judge(Object::of(&node), subject, [base?, ours?, theirs?]);
+        let conflict =
+            self.resolutions.conflict(Object::of(&node), subject, [base?, ours?, theirs?]);
         let is_taken = conflict.resolved == Some(Side::Theirs);
         outcome.conflicts.push(conflict);
         Ok(is_taken)

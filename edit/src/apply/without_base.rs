@@ -9,9 +9,9 @@ use foldhash::HashSet;
 use ifcfed_ifc::{Class, Entry, Graph, Model, Node, Ref, Result, Scratch, Text};
 use ifcfed_mvd::extract::stand_in;
 
-use crate::alike::Judge;
-use crate::blend::is_reduced;
+use crate::compare::Comparer;
 use crate::facet::{Facets, Key, Member};
+use crate::list_merge::is_reduced;
 
 /// A sub-model, with the GlobalIds of its property sets and relationships once they are needed.
 pub(super) struct Contents<'m> {
@@ -59,11 +59,11 @@ impl<'m> Contents<'m> {
 pub(super) struct Update<'u> {
     edited: &'u Facets<'u>,
     /// What it marks as deleted.
-    struck: &'u BTreeSet<Key>,
+    removed_keys: &'u BTreeSet<Key>,
     /// If it is a stand-in, the facets that one has.
     stand_in: Option<BTreeSet<Key>>,
     sub_model: &'u Contents<'u>,
-    judge: &'u Judge<'u>,
+    comparer: &'u Comparer<'u>,
 }
 
 impl<'u> Update<'u> {
@@ -71,12 +71,12 @@ impl<'u> Update<'u> {
     pub fn new(
         whole: Option<&Facets>,
         edited: &'u Facets<'u>,
-        struck: &'u BTreeSet<Key>,
+        removed_keys: &'u BTreeSet<Key>,
         sub_model: &'u Contents<'u>,
         store: &std::sync::Arc<Scratch>,
-        judge: &'u Judge<'u>,
+        comparer: &'u Comparer<'u>,
     ) -> Result<Update<'u>> {
-        let mut update = Update { edited, struck, stand_in: None, sub_model, judge };
+        let mut update = Update { edited, removed_keys, stand_in: None, sub_model, comparer };
         let (Some(whole), Some(id)) = (whole, edited.node.id()) else { return Ok(update) };
         let may_be_ancestor = edited.node.is_a(Class::IfcProject)
             || !sub_model.model.referrers(id, &|via| via != Class::IfcRelDefinesByType).is_empty();
@@ -90,7 +90,7 @@ impl<'u> Update<'u> {
         let kept: BTreeSet<Key> =
             Facets::of(Node::of_entry(&reader, &reduced)?)?.keys().cloned().collect();
         for key in whole.keys().filter(|key| !kept.contains(key) && !matches!(key, Key::Set(_))) {
-            if edited.has(key) && (key.is_geometry() || whole.agrees(edited, key, judge)?) {
+            if edited.has(key) && (key.is_geometry() || whole.agrees(edited, key, comparer)?) {
                 return Ok(update);
             }
         }
@@ -101,7 +101,7 @@ impl<'u> Update<'u> {
     /// The facets of `stored` that change.
     pub fn of(&self, stored: &Facets<'u>) -> Result<Vec<Key>> {
         let mut keys = Vec::new();
-        for key in stored.differences(self.edited, self.judge)? {
+        for key in stored.differences(self.edited, self.comparer)? {
             let counts = match self.edited.has(&key) {
                 true => self.is_complete(stored, &key)?,
                 false => self.is_removal(stored, &key)?,
@@ -114,7 +114,7 @@ impl<'u> Update<'u> {
     /// False where the sub-model's facet may differ only in what an extract leaves out.
     fn is_complete(&self, stored: &Facets<'u>, key: &Key) -> Result<bool> {
         match key {
-            _ if key.is_geometry() => Ok(!is_reduced(self.edited, stored, key, self.judge)?),
+            _ if key.is_geometry() => Ok(!is_reduced(self.edited, stored, key, self.comparer)?),
             Key::Edge(_, end) if !end.is_empty() => self.holds_ends(stored, key),
             _ => Ok(true),
         }
@@ -135,7 +135,7 @@ impl<'u> Update<'u> {
 
     fn is_removal(&self, stored: &Facets, key: &Key) -> Result<bool> {
         match key {
-            _ if self.struck.contains(key) => Ok(true),
+            _ if self.removed_keys.contains(key) => Ok(true),
             Key::Property(set, _) if !self.edited.has(&Key::Set(set.clone())) => {
                 self.is_removal(stored, &Key::Set(set.clone()))
             }

@@ -4,11 +4,11 @@ use glam::DAffine3;
 use ifcfed_ifc::units::Units;
 use ifcfed_ifc::{Draft, Graph, Node, Result, placement};
 
+use crate::copy_index::CopyIndex;
 use crate::georeference::Georeference;
-use crate::roster::Roster;
 
 /// What a source's project says.
-pub(crate) struct Survey<'g> {
+pub(crate) struct ProjectSettings<'g> {
     pub units: Units,
     pub unit_records: Vec<Node<'g>>,
     /// Those for the three-dimensional model come first.
@@ -21,12 +21,12 @@ pub(crate) struct Survey<'g> {
 /// Whether it is another than the 3D model's, its type, dimensions, and rank among the like.
 pub(crate) type ContextKey = (bool, String, i64, usize);
 
-impl<'g> Survey<'g> {
-    pub fn of_all(roster: &'g Roster) -> Result<Vec<Survey<'g>>> {
-        roster.sources.iter().map(|source| Survey::of(&source.model)).collect()
+impl<'g> ProjectSettings<'g> {
+    pub fn of_all(copy_index: &'g CopyIndex) -> Result<Vec<ProjectSettings<'g>>> {
+        copy_index.sources.iter().map(|source| ProjectSettings::of(&source.model)).collect()
     }
 
-    fn of(graph: &'g dyn Graph) -> Result<Survey<'g>> {
+    fn of(graph: &'g dyn Graph) -> Result<ProjectSettings<'g>> {
         let (project, units) = (graph.project()?, Units::of(graph)?);
         let metres = units.scale("LENGTHUNIT").factor;
         let assignment = project.as_ref().map_or(Ok(None), |p| p.node("UnitsInContext"))?;
@@ -43,7 +43,7 @@ impl<'g> Survey<'g> {
         let mut world = axes.map_or(Ok(DAffine3::IDENTITY), |axes| placement::axes(&axes))?;
         world.translation *= metres;
         let unit_records = assignment.map_or(Ok(Vec::new()), |units| units.nodes("Units"))?;
-        Ok(Survey { units, unit_records, contexts, world, georeference })
+        Ok(ProjectSettings { units, unit_records, contexts, world, georeference })
     }
 }
 

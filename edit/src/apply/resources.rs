@@ -9,8 +9,8 @@ use std::sync::Arc;
 use ifcfed_ifc::{ChunkRef, Class, Entry, Graph, Model, Node, ObjectId, Ref, Result};
 use rayon::prelude::*;
 
-use super::{CONTEXTS, Fold, Outcome};
-use crate::alike::purpose;
+use super::{Applier, CONTEXTS, Outcome};
+use crate::compare::purpose;
 use crate::relink::Relink;
 
 const MAPS: &str = "RepresentationMaps";
@@ -26,7 +26,7 @@ fn only_in(object: &Node, other: &Node, attribute: &str) -> Vec<ChunkRef> {
     own.references().into_iter().filter_map(chunk).collect()
 }
 
-impl Fold<'_> {
+impl Applier<'_> {
     pub(super) fn follow_resources(&self, outcome: &mut Outcome) -> Result<()> {
         if outcome.puts.is_empty() {
             return Ok(());

@@ -1,20 +1,20 @@
-//! Folds an edited model into another: the engine of both merge and integration.
+//! Applies an edited model to another: the engine of both merge and integration.
 //!
-//! 1. `existence` settles which objects go, where one side deleted what the other still uses.
-//! 2. `object` works out, for each object that the edit touched, which facets to take. `baseless`
+//! 1. `deletions` settles which objects go, where one side deleted what the other still uses.
+//! 2. `object` works out, for each object that the edit touched, which facets to take. `without_base`
 //!    says what counts as an edit when the edit's starting point is not known.
-//! 3. `drift` allows for foreign anchors that have moved. `mend` removes what goes, with all that
+//! 3. `moved_anchors` allows for foreign anchors that have moved. `repair` removes what goes, with all that
 //!    depends on it.
 //! 4. `lists` makes new members join their relationships, in order.
 //! 5. `resources` points objects that the edit did not see at the contexts and maps that it changed.
 
-mod baseless;
-mod drift;
-mod existence;
+mod deletions;
 mod lists;
-mod mend;
+mod moved_anchors;
 mod object;
+mod repair;
 mod resources;
+mod without_base;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -24,7 +24,7 @@ use ifcfed_ifc::{Change, ChunkRef, Class, Entry, Graph, Model, Node, ObjectId, R
 pub(crate) use object::ForeignEdit;
 use rayon::prelude::*;
 
-use crate::alike::Standard;
+use crate::compare::Criteria;
 use crate::facet::Facets;
 use crate::{Conflict, Evidence, Resolutions, diff};
 
@@ -37,7 +37,7 @@ pub(crate) fn is_feature(via: Class) -> bool {
 }
 
 /// The versions that meet, all in one schema, one set of units and one set of ids.
-pub(crate) struct Fold<'f> {
+pub(crate) struct Applier<'f> {
     /// What is changed. It reads from `store`.
     pub ours: Model,
     /// The edit.
@@ -55,7 +55,7 @@ pub(crate) struct Fold<'f> {
     /// Whether the edit's last digits count too: in a merge, but not from a returning tool.
     pub is_verbatim: bool,
     pub resolutions: &'f Resolutions,
-    pub standard: Standard,
+    pub criteria: Criteria,
     pub store: Arc<Scratch>,
 }
 
@@ -88,7 +88,7 @@ impl Outcome {
     }
 }
 
-impl Fold<'_> {
+impl Applier<'_> {
     /// The objects of the edit that may differ from its base.
     pub fn touched(theirs: &Model, base: Option<&Model>) -> Vec<ObjectId> {
         let Some(base) = base else { return theirs.ids() };
@@ -96,7 +96,7 @@ impl Fold<'_> {
         changes.iter().filter_map(Change::entry).map(|entry| entry.id.clone()).collect()
     }
 
-    /// Folds in the `touched` objects and the deletion of others. An open conflict counts as ours.
+    /// Applies the `touched` objects and the deletion of others. An open conflict counts as ours.
     pub fn run(
         mut self,
         touched: &[ObjectId],
@@ -105,18 +105,18 @@ impl Fold<'_> {
     ) -> Result<Outcome> {
         let mut outcome = Outcome { loose, ..Outcome::default() };
         let original = self.ours.clone();
-        let kept = self.settle_existence(&deleted, &mut outcome)?;
-        let sub_model = baseless::Contents::new(self.theirs);
+        let kept = self.settle_deletions(&deleted, &mut outcome)?;
+        let sub_model = without_base::Contents::new(self.theirs);
         let remaining = touched.par_iter().filter(|id| !deleted.contains(*id));
-        let fold = |id| self.fold_object(id, &deleted, &kept, &sub_model);
-        for folded in remaining.map(fold).collect::<Result<Vec<_>>>()? {
-            folded.entry.into_iter().for_each(|entry| outcome.put(entry));
-            outcome.conflicts.extend(folded.conflicts);
-            outcome.foreign.extend(folded.foreign);
+        let apply = |id| self.apply_object(id, &deleted, &kept, &sub_model);
+        for applied in remaining.map(apply).collect::<Result<Vec<_>>>()? {
+            applied.entry.into_iter().for_each(|entry| outcome.put(entry));
+            outcome.conflicts.extend(applied.conflicts);
+            outcome.foreign.extend(applied.foreign);
         }
         self.complete(&original, &mut outcome)?;
-        self.make_up_for_drift(&mut outcome)?;
-        self.mend(&mut outcome)?;
+        self.follow_moved_anchors(&mut outcome)?;
+        self.remove_dependents(&mut outcome)?;
         self.join_lists(&mut outcome)?;
         self.order_lists(touched, &mut outcome)?;
         self.follow_resources(&mut outcome)?;

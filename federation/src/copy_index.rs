@@ -31,7 +31,7 @@ pub(crate) struct Copy<'r> {
 }
 
 /// An id is *own* as a source has it, and *common* as the federation has it.
-pub(crate) struct Roster {
+pub(crate) struct CopyIndex {
     pub sources: Vec<Source>,
     pub schema: &'static Schema,
     schemas: Vec<&'static Schema>,
@@ -46,13 +46,13 @@ pub(crate) struct Roster {
     gone: HashMap<ObjectId, Vec<ObjectId>>,
 }
 
-impl Roster {
+impl CopyIndex {
     pub fn new(
         sources: Vec<Source>,
         schema: &'static Schema,
         decisions: &Decisions,
-    ) -> Result<Roster> {
-        let mut roster = Roster {
+    ) -> Result<CopyIndex> {
+        let mut copy_index = CopyIndex {
             project: leading_project(&sources)?,
             deferred: sources.iter().map(|s| deferred_in(&s.model)).collect::<Result<_>>()?,
             derived: vec![HashMap::default(); sources.len()],
@@ -65,31 +65,31 @@ impl Roster {
         };
         for apart in &decisions.apart {
             let own = ObjectId::from_key(&apart.id);
-            if let Some(source) = roster.sources.iter().position(|s| s.name == apart.model)
-                && !roster.model(source).is_a(&own, Class::IfcProject)
+            if let Some(source) = copy_index.sources.iter().position(|s| s.name == apart.model)
+                && !copy_index.model(source).is_a(&own, Class::IfcProject)
             {
-                roster.derived[source].insert(own.clone(), apart.derived_id());
-                roster.underived.insert(apart.derived_id(), (source, own));
+                copy_index.derived[source].insert(own.clone(), apart.derived_id());
+                copy_index.underived.insert(apart.derived_id(), (source, own));
             }
         }
-        let is_project = |roster: &Roster, id: &ObjectId| {
-            roster.sources.iter().any(|source| source.model.is_a(id, Class::IfcProject))
+        let is_project = |copy_index: &CopyIndex, id: &ObjectId| {
+            copy_index.sources.iter().any(|source| source.model.is_a(id, Class::IfcProject))
         };
         for join in &decisions.joins {
             let (keep, other) = (ObjectId::from_key(&join.keep), ObjectId::from_key(&join.other));
-            if !is_project(&roster, &keep) && !is_project(&roster, &other) {
-                roster.join(&keep, &other);
+            if !is_project(&copy_index, &keep) && !is_project(&copy_index, &other) {
+                copy_index.join(&keep, &other);
             }
         }
-        roster.replace_absent_keepers();
-        if let Some((_, project)) = roster.project.clone() {
-            for source in 0..roster.sources.len() {
-                for other in roster.model(source).ids_of(Class::IfcProject) {
-                    roster.join(&project, &other);
+        copy_index.replace_absent_keepers();
+        if let Some((_, project)) = copy_index.project.clone() {
+            for source in 0..copy_index.sources.len() {
+                for other in copy_index.model(source).ids_of(Class::IfcProject) {
+                    copy_index.join(&project, &other);
                 }
             }
         }
-        Ok(roster)
+        Ok(copy_index)
     }
 
     pub fn model(&self, source: usize) -> &Model {
@@ -123,7 +123,7 @@ impl Roster {
                     || self.sources.iter().any(|s| s.model.get(id).is_some())
             };
             let keeper = match gone.iter().position(is_present).filter(|_| !is_present(&keeper)) {
-                Some(heir) => std::mem::replace(&mut gone[heir], keeper),
+                Some(successor) => std::mem::replace(&mut gone[successor], keeper),
                 None => keeper,
             };
             self.kept.remove(&keeper);
@@ -213,7 +213,7 @@ fn leading_project(sources: &[Source]) -> Result<Option<(usize, ObjectId)>> {
         let Some(project) = source.model.project()? else { continue };
         let found = project.id().map(|id| (index, id.clone()));
         if project.node("UnitsInContext")?.is_some() {
-            return found.map(|found| whole_twin(sources, found)).transpose();
+            return found.map(|found| full_project(sources, found)).transpose();
         }
         first = first.or(found);
     }
@@ -221,7 +221,7 @@ fn leading_project(sources: &[Source]) -> Result<Option<(usize, ObjectId)>> {
 }
 
 /// In place of a stand-in, the project that it stands for, where that changes no unit.
-fn whole_twin(sources: &[Source], (leader, id): (usize, ObjectId)) -> Result<(usize, ObjectId)> {
+fn full_project(sources: &[Source], (leader, id): (usize, ObjectId)) -> Result<(usize, ObjectId)> {
     let is_whole = |source: &Source| source.model.get(&id).is_some_and(|entry| !entry.stand_in);
     if !is_whole(&sources[leader]) {
         let units = Units::of(&sources[leader].model)?;

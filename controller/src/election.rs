@@ -12,17 +12,17 @@ use tokio::{
 use tokio_util::task::AbortOnDropHandle;
 use tonic_health::{ServingStatus, server::HealthReporter};
 
-use crate::{node::Node, store::LEASE, term::Term};
+use crate::{leader::Leader, node::Node, store::LEASE};
 
 const CAMPAIGN_INTERVAL: Duration = Duration::from_millis(300);
 const RENEWAL_INTERVAL: Duration = Duration::from_secs(1);
-const CHORE_INTERVAL: Duration = Duration::from_secs(1);
+const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(1);
 const RECLAIM_INTERVAL: Duration = Duration::from_secs(300);
 
 /// Whether this controller leads.
 pub struct Role {
-    /// The term, or why there is none.
-    term: Mutex<Result<Arc<Term>>>,
+    /// Its state as leader, or why it has none.
+    leader: Mutex<Result<Arc<Leader>>>,
     /// The lease cannot have run out before this, so no other controller leads yet.
     lease_end: Mutex<Instant>,
     pub health: HealthReporter,
@@ -31,7 +31,7 @@ pub struct Role {
 impl Default for Role {
     fn default() -> Self {
         Self {
-            term: Mutex::new(Err(Error::unreachable("the controller is starting"))),
+            leader: Mutex::new(Err(Error::unreachable("the controller is starting"))),
             lease_end: Mutex::new(Instant::now()),
             health: HealthReporter::new(),
         }
@@ -39,20 +39,20 @@ impl Default for Role {
 }
 
 impl Role {
-    /// The term to answer from. The clock is checked too, for a process that was paused.
-    pub fn term(&self) -> Result<Arc<Term>> {
-        let term = self.term.lock().clone()?;
-        if term.ended.is_cancelled() || Instant::now() >= *self.lease_end.lock() {
+    /// The state to answer from. The clock is checked too, for a process that was paused.
+    pub fn leader(&self) -> Result<Arc<Leader>> {
+        let leader = self.leader.lock().clone()?;
+        if leader.ended.is_cancelled() || Instant::now() >= *self.lease_end.lock() {
             return Err(Error::unreachable("the controller is not sure that it still leads"));
         }
-        Ok(term)
+        Ok(leader)
     }
 
-    /// Ends the term, if there is one. Callers are told `why`, and go to another controller.
+    /// Stops leading, if it does. Callers are told `why`, and go to another controller.
     pub async fn stand_by(&self, why: Error) {
         let why = Error { kind: ErrorKind::Unreachable, ..why };
-        if let Ok(term) = std::mem::replace(&mut *self.term.lock(), Err(why)) {
-            term.ended.cancel();
+        if let Ok(leader) = std::mem::replace(&mut *self.leader.lock(), Err(why)) {
+            leader.ended.cancel();
         }
         self.health.set_service_status(SERVICE_NAME, ServingStatus::NotServing).await;
     }
@@ -85,7 +85,7 @@ pub async fn start(node: Arc<Node>, role: Arc<Role>) -> Result<AbortOnDropHandle
 
 type Report = Option<oneshot::Sender<Result<()>>>;
 
-/// Returns at once if another controller leads, and otherwise with what ended this one's term.
+/// Returns at once if another controller leads, and otherwise with why this one stopped leading.
 async fn stand_for_election(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> {
     if !campaign(node, role).await? {
         return Ok(());
@@ -121,33 +121,33 @@ async fn hold_lease(node: &Node, role: &Role) -> Result<()> {
 async fn lead(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> {
     node.folder.find_project(&node.store, true).await?;
     node.enrol().await?;
-    let term = Term::begin(node.clone()).await?;
-    *role.term.lock() = Ok(term.clone());
+    let leader = Leader::begin(node.clone()).await?;
+    *role.leader.lock() = Ok(leader.clone());
     role.health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
     if report.is_none() {
         tracing::info!("leading the project");
     }
     report.take().map(|report| report.send(Ok(())));
-    term.ended.run_until_cancelled(do_chores(node, &term)).await;
+    leader.ended.run_until_cancelled(maintain(node, &leader)).await;
     Err(Error::unreachable("the controller could not confirm a write, and reads its store again"))
 }
 
-async fn do_chores(node: &Node, term: &Arc<Term>) {
-    let (mut reclaimed, mut pause) = (Instant::now(), CHORE_INTERVAL);
+async fn maintain(node: &Node, leader: &Arc<Leader>) {
+    let (mut reclaimed, mut pause) = (Instant::now(), MAINTENANCE_INTERVAL);
     loop {
         sleep(pause).await;
-        let mut done = term
+        let mut done = leader
             .clone()
-            .write(async |term| {
-                term.store_progress().await?;
-                term.compact_if_due().await
+            .write(async |leader| {
+                leader.store_progress().await?;
+                leader.compact_if_due().await
             })
             .await;
         if reclaimed.elapsed() > RECLAIM_INTERVAL {
             done = done.and(node.store.reclaim().await);
             reclaimed = Instant::now();
         }
-        pause = if done.is_ok() { CHORE_INTERVAL } else { 30 * CHORE_INTERVAL };
+        pause = if done.is_ok() { MAINTENANCE_INTERVAL } else { 30 * MAINTENANCE_INTERVAL };
         if let Err(error) = done {
             tracing::warn!("{error}");
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use ifcfed_ifc::{Change, Graph, ObjectId, Result};
 use serde_json::{Value as Json, json};
 
-use super::{Fold, ForeignEdit, Outcome, facets_in, is_feature};
+use super::{Applier, ForeignEdit, Outcome, facets_in, is_feature};
 use crate::facet::{Facets, Key};
 use crate::patch::Patch;
 use crate::report::Subject;
@@ -13,7 +13,7 @@ use crate::{Aspect, Object, Side};
 
 /// What the side that still has an object did since the base.
 #[derive(Clone, Copy)]
-struct Keeper<'k> {
+struct KeepingSide<'k> {
     side: Side,
     before: &'k dyn Graph,
     after: &'k dyn Graph,
@@ -21,9 +21,9 @@ struct Keeper<'k> {
     is_partial: bool,
 }
 
-impl Fold<'_> {
+impl Applier<'_> {
     /// Decides what goes, and gives the objects that stay although one side deleted them.
-    pub(super) fn settle_existence(
+    pub(super) fn settle_deletions(
         &mut self,
         deleted: &BTreeSet<ObjectId>,
         outcome: &mut Outcome,
@@ -46,67 +46,70 @@ impl Fold<'_> {
         };
         let before = self.origin.unwrap_or(base);
         let is_partial = self.origin.is_none();
-        let ours = Keeper { side: Side::Ours, before, after: &self.ours, is_partial };
-        kept.extend(self.dispute(&own, deleted, ours, outcome)?);
+        let ours = KeepingSide { side: Side::Ours, before, after: &self.ours, is_partial };
+        kept.extend(self.deletion_conflicts(&own, deleted, ours, outcome)?);
         outcome.gone = &own - &kept;
 
         let lost = base.entries().map(|entry| &entry.id).filter(|id| self.ours.get(id).is_none());
         let lost: BTreeSet<ObjectId> = lost.filter(|id| !(self.is_foreign)(id)).cloned().collect();
         let theirs =
-            Keeper { side: Side::Theirs, before: base, after: self.theirs, is_partial: false };
-        let revived = self.dispute(&(&lost - deleted), deleted, theirs, outcome)?;
-        self.revive(&revived, before, outcome)?;
+            KeepingSide { side: Side::Theirs, before: base, after: self.theirs, is_partial: false };
+        let restored = self.deletion_conflicts(&(&lost - deleted), deleted, theirs, outcome)?;
+        self.restore(&restored, before, outcome)?;
         Ok(kept)
     }
 
-    /// Lists a conflict for each of `doomed` that the keeper worked on; gives those that it wins.
-    fn dispute(
+    /// Lists a conflict for each of `to_delete` that the keeping side worked on; gives those that it wins.
+    fn deletion_conflicts(
         &self,
-        doomed: &BTreeSet<ObjectId>,
+        to_delete: &BTreeSet<ObjectId>,
         deleted: &BTreeSet<ObjectId>,
-        keeper: Keeper,
+        keeping: KeepingSide,
         outcome: &mut Outcome,
     ) -> Result<BTreeSet<ObjectId>> {
         let mut kept = BTreeSet::new();
-        for id in doomed {
-            let (Some(entry), Some(node)) = (keeper.after.entry(id)?, keeper.after.object(id)?)
+        for id in to_delete {
+            let (Some(entry), Some(node)) = (keeping.after.entry(id)?, keeping.after.object(id)?)
             else {
                 continue;
             };
-            if entry.links.iter().any(|link| is_feature(link.via) && doomed.contains(&link.target))
+            if entry
+                .links
+                .iter()
+                .any(|link| is_feature(link.via) && to_delete.contains(&link.target))
             {
                 continue;
             }
-            let features = keeper.after.referrers(id, &is_feature);
-            let mut work = self.work_on(id, deleted, keeper)?;
+            let features = keeping.after.referrers(id, &is_feature);
+            let mut work = self.work_on(id, deleted, keeping)?;
             for feature in &features {
-                let on_it = self.work_on(feature, deleted, keeper)?;
+                let on_it = self.work_on(feature, deleted, keeping)?;
                 work.extend(on_it.into_iter().map(|what| format!("{what} of {feature}")));
             }
             if work.is_empty() {
                 continue;
             }
             let (object, changed) = (Object::of(&node), json!({ "changed": work }));
-            let values = match keeper.side {
+            let values = match keeping.side {
                 Side::Ours => [json!(object), changed, Json::Null],
                 Side::Theirs => [json!(object), Json::Null, changed],
             };
-            let conflict = self.resolutions.judge(object, (Aspect::Existence, None), values);
-            if conflict.resolved.unwrap_or(Side::Ours) == keeper.side {
+            let conflict = self.resolutions.conflict(object, (Aspect::Existence, None), values);
+            if conflict.resolved.unwrap_or(Side::Ours) == keeping.side {
                 kept.insert(id.clone());
-                kept.extend(features.into_iter().filter(|feature| doomed.contains(feature)));
+                kept.extend(features.into_iter().filter(|feature| to_delete.contains(feature)));
             }
             outcome.conflicts.push(conflict);
         }
         Ok(kept)
     }
 
-    /// What the keeper changed in an object, and what it newly made depend on it.
+    /// What the keeping side changed in an object, and what it newly made depend on it.
     fn work_on(
         &self,
         id: &ObjectId,
         deleted: &BTreeSet<ObjectId>,
-        Keeper { before, after, is_partial, side }: Keeper,
+        KeepingSide { before, after, is_partial, side }: KeepingSide,
     ) -> Result<Vec<String>> {
         let mut work = Vec::new();
         if let (Some(old), Some(new)) = (facets_in(before, id)?, facets_in(after, id)?) {
@@ -114,7 +117,7 @@ impl Fold<'_> {
             let is_absent = |graph: &dyn Graph, ends: Vec<ObjectId>| {
                 ends.iter().any(|end| graph.class_of(end).is_none())
             };
-            for key in old.differences(&new, &self.standard.judge())? {
+            for key in old.differences(&new, &self.criteria.comparer())? {
                 let follows_deletion = !new.has(&key) && is_absent(after, old.ends(&key));
                 let was_unseen = !old.has(&key)
                     && (is_reduced || is_partial && is_absent(before, new.ends(&key)));
@@ -138,14 +141,14 @@ impl Fold<'_> {
     }
 
     /// Brings back objects that we deleted, with the edges that led to them.
-    fn revive(
+    fn restore(
         &mut self,
-        revived: &BTreeSet<ObjectId>,
+        restored: &BTreeSet<ObjectId>,
         before: &dyn Graph,
         outcome: &mut Outcome,
     ) -> Result<()> {
         let mut users = BTreeSet::new();
-        for id in revived {
+        for id in restored {
             before.entry(id)?.into_iter().for_each(|entry| outcome.put(entry));
             users.extend(before.referrers(id, &|_| true));
         }
@@ -154,8 +157,9 @@ impl Fold<'_> {
                 continue;
             };
             let now = Facets::of(self.node(entry)?)?;
-            let was_lost =
-                |key: &&Key| !now.has(key) && old.ends(key).iter().any(|end| revived.contains(end));
+            let was_lost = |key: &&Key| {
+                !now.has(key) && old.ends(key).iter().any(|end| restored.contains(end))
+            };
             let patch = Patch::taking(old.keys().filter(was_lost).cloned());
             if !patch.is_empty() {
                 outcome.put(patch.apply(entry, &now, &old, &self.store)?);

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use ifcfed_ifc::{Draft, Entry, Graph, Model, Node, Result, placement};
 
-use super::{Fold, Outcome, facets_in};
+use super::{Applier, Outcome, facets_in};
 use crate::anchor::{self, Frame};
 use crate::facet::{Facets, Key};
 use crate::patch::Patch;
 
-impl Fold<'_> {
+impl Applier<'_> {
     /// Puts each of our objects that took the edit's placement where the edit has it in the world.
-    pub(super) fn make_up_for_drift(&self, outcome: &mut Outcome) -> Result<()> {
+    pub(super) fn follow_moved_anchors(&self, outcome: &mut Outcome) -> Result<()> {
         let has_foreign_anchor = |entry: &&Arc<Entry>| {
             !(self.is_foreign)(&entry.id)
                 && entry.links.iter().any(|link| (self.is_foreign)(&link.target))
@@ -21,15 +21,15 @@ impl Fold<'_> {
         if placed.is_empty() {
             return Ok(());
         }
-        let (staged, judge) = (self.staged(outcome), self.standard.judge());
+        let (staged, comparer) = (self.staged(outcome), self.criteria.comparer());
         for entry in placed {
             let object = Node::of_entry(&staged, &entry)?;
-            let Some(frame) = self.frame_without_drift(&object, &staged)? else { continue };
+            let Some(frame) = self.corrected_frame(&object, &staged)? else { continue };
             let stored = facets_in(&self.ours, &entry.id)?;
             let before = stored.as_ref().map_or(Ok(None), |stored| anchor::frame(&stored.node))?;
             let has_stayed = before.is_some_and(|before| {
                 before.anchor == frame.anchor
-                    && judge.tolerance().transforms(before.transform, frame.transform)
+                    && comparer.tolerance().transforms(before.transform, frame.transform)
             });
             outcome.put(match stored.filter(|_| has_stayed) {
                 Some(stored) => {
@@ -47,12 +47,12 @@ impl Fold<'_> {
     }
 
     /// `None` unless the object has the edit's frame, in a foreign anchor that lies elsewhere here.
-    fn frame_without_drift(&self, object: &Node, staged: &Model) -> Result<Option<Frame>> {
+    fn corrected_frame(&self, object: &Node, staged: &Model) -> Result<Option<Frame>> {
         let edited = object.id().map_or(Ok(None), |id| self.theirs.object(id))?;
         let edited = edited.map_or(Ok(None), |edited| anchor::frame(&edited))?;
         let Some((own, edited)) = anchor::frame(object)?.zip(edited) else { return Ok(None) };
-        let judge = self.standard.judge();
-        let agree = |a, b| judge.tolerance().transforms(a, b);
+        let comparer = self.criteria.comparer();
+        let agree = |a, b| comparer.tolerance().transforms(a, b);
         let is_taken = own.anchor == edited.anchor && agree(own.transform, edited.transform);
         let Some(id) = own.anchor.filter(|id| is_taken && (self.is_foreign)(id)) else {
             return Ok(None);

@@ -5,7 +5,7 @@ use ifcfed_proto::v1::{
     CreateProjectTagRequest, ProjectTag, ProjectView, ProposeProjectViewRequest,
 };
 
-use super::Term;
+use super::Leader;
 use crate::{
     caller::Caller,
     store::{
@@ -22,7 +22,7 @@ async fn source_of(journal: &Journal, stored: &StoredView) -> Result<String> {
     String::from_utf8(journal.read(&key, &stored.source).await?).map_err(|_| records::damaged(&key))
 }
 
-impl Term {
+impl Leader {
     pub fn views(&self) -> Vec<ProjectView> {
         let state = self.state.read();
         let versions = state.views.values().flat_map(|v| v.approved.iter().chain(&v.proposed));

@@ -10,7 +10,7 @@ use ifcfed_proto::v1::{
     InvitationToken, InviteRequest, InviteResponse, IssuedCertificate, JoinRequest, OpenInvitation,
 };
 
-use super::{Term, state::State};
+use super::{Leader, state::State};
 use crate::{
     authority::ProvenKey,
     caller::Caller,
@@ -44,7 +44,7 @@ impl State {
     }
 }
 
-impl Term {
+impl Leader {
     /// The party that a verified certificate belongs to, even if it has been removed.
     pub fn recognize(&self, peer: &Peer) -> Result<String> {
         match self.state.read().parties.get(&peer.name) {

@@ -3,7 +3,7 @@
 use ifcfed_client::{Error, Result, audit::now_ms, names};
 use ifcfed_proto::v1::{AppointOwnerRequest, Offer, OfferState, OfferStep};
 
-use super::{Term, blocking, read_segment, stage_segment};
+use super::{Leader, blocking, read_segment, stage_segment};
 use crate::{
     caller::Caller,
     index::{Change, Group, KeyMap, Segment, rules},
@@ -80,7 +80,7 @@ fn ruled_out(offer: &Offer) -> Error {
     Error::conflict(format!("offer {} {state}{because}{}", offer.id, offer.reason))
 }
 
-impl Term {
+impl Leader {
     pub fn offers(&self, caller: &Caller) -> Vec<Offer> {
         let state = self.state.read();
         let offers = state.offers.values().map(|stored| &stored.offer);

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use ifcfed_ifc::schema::Attribute;
 use ifcfed_ifc::{Class, Entry, Graph, Node, ObjectId, Result, Text, Value};
 
-use super::baseless::{Contents, Update};
-use super::{CONTEXTS, Fold, facets_in, is_feature};
-use crate::alike::Judge;
-use crate::blend::{blend, is_reduced};
+use super::without_base::{Contents, Update};
+use super::{Applier, CONTEXTS, facets_in, is_feature};
+use crate::compare::Comparer;
 use crate::facet::{Facets, Key, Member, is_marked_deleted};
+use crate::list_merge::{is_reduced, merge_lists};
 use crate::patch::Patch;
 use crate::{Conflict, Object, Side, describe};
 
@@ -26,7 +26,7 @@ pub(crate) enum ForeignEdit {
 }
 
 #[derive(Default)]
-pub(super) struct Folded {
+pub(super) struct Applied {
     pub entry: Option<Arc<Entry>>,
     pub conflicts: Vec<Conflict>,
     pub foreign: Option<ForeignEdit>,
@@ -74,13 +74,13 @@ impl Versions<'_> {
     }
 
     /// The placement and shape, if only the edit rewrote them, however slightly.
-    fn respelled(&self, judge: &Judge) -> Result<Vec<Key>> {
+    fn respelled(&self, comparer: &Comparer) -> Result<Vec<Key>> {
         let (Some(base), Some(ours)) = (&self.base, &self.ours) else { return Ok(Vec::new()) };
         let mut keys = Vec::new();
         let shape = Key::Attribute("Representation".into());
         for (key, attribute) in [(Key::Placement, "ObjectPlacement"), (shape, "Representation")] {
             let digest =
-                |of: &Facets| of.node.node(attribute)?.map(|n| judge.digest(&n)).transpose();
+                |of: &Facets| of.node.node(attribute)?.map(|n| comparer.digest(&n)).transpose();
             let before = digest(base)?;
             keys.extend(
                 (before == digest(ours)? && before != digest(&self.theirs)?).then_some(key),
@@ -90,14 +90,19 @@ impl Versions<'_> {
     }
 
     /// Whether the edit lacks a property only because it shows the other of two sets of one name.
-    fn shows_rival_set(&self, key: &Key, rival: &Option<Facets>, judge: &Judge) -> Result<bool> {
+    fn shows_rival_set(
+        &self,
+        key: &Key,
+        rival: &Option<Facets>,
+        comparer: &Comparer,
+    ) -> Result<bool> {
         let (Key::Property(set, _), Some(rival)) = (key, rival) else { return Ok(false) };
         if self.theirs.has(key) || !rival.has(&Key::Set(set.clone())) {
             return Ok(false);
         }
         let is_in_set = |key: &&Key| matches!(key, Key::Property(own, _) if own == set);
         for key in self.theirs.keys().chain(rival.keys()).filter(is_in_set) {
-            if !self.theirs.agrees(rival, key, judge)? {
+            if !self.theirs.agrees(rival, key, comparer)? {
                 return Ok(false);
             }
         }
@@ -105,12 +110,12 @@ impl Versions<'_> {
     }
 
     /// Whether the edit only shows our own copy or attachment beside the other party's.
-    fn shows_ours(&self, key: &Key, judge: &Judge) -> Result<bool> {
+    fn shows_ours(&self, key: &Key, comparer: &Comparer) -> Result<bool> {
         let (Some(ours), Some(others)) = (&self.ours, &self.others) else { return Ok(false) };
         match key.is_attached() {
             _ if !self.theirs.has(key) => Ok(false),
-            true => self.theirs.is_within(&[ours, others], key, judge),
-            false => self.theirs.agrees(ours, key, judge),
+            true => self.theirs.is_within(&[ours, others], key, comparer),
+            false => self.theirs.agrees(ours, key, comparer),
         }
     }
 }
@@ -128,25 +133,25 @@ fn is_void(member: &Member) -> Result<bool> {
     Ok(is_broken || member.is_marked_deleted()?)
 }
 
-impl Fold<'_> {
-    pub(super) fn fold_object(
+impl Applier<'_> {
+    pub(super) fn apply_object(
         &self,
         id: &ObjectId,
         deleted: &BTreeSet<ObjectId>,
         kept: &BTreeSet<ObjectId>,
         sub_model: &Contents,
-    ) -> Result<Folded> {
-        let judge = &self.standard.judge();
+    ) -> Result<Applied> {
+        let comparer = &self.criteria.comparer();
         let Some((entry, node)) = self.theirs.get(id).zip(self.theirs.object(id)?) else {
-            return Ok(Folded::default());
+            return Ok(Applied::default());
         };
         let is_foreign = (self.is_foreign)(id);
         let in_base = self.base.map_or(Ok(None), |base| base.object(id))?;
         if let Some(old) = &in_base
             && (!is_foreign && self.ours.get(id).is_none()
-                || judge.digest(old)? == judge.digest(&node)? && !holds_marks(&node)?)
+                || comparer.digest(old)? == comparer.digest(&node)? && !holds_marks(&node)?)
         {
-            return Ok(Folded::default());
+            return Ok(Applied::default());
         }
         let mut versions = Versions {
             theirs: Facets::of(node)?,
@@ -157,28 +162,28 @@ impl Fold<'_> {
             is_foreign,
         };
         let earlier = [&versions.base, &versions.ours, &versions.others];
-        let struck = versions.theirs.strike(|key, member| {
+        let removed_keys = versions.theirs.remove_members(|key, member| {
             // A mark that the model was checked in with asks for nothing.
             let before = earlier.iter().flat_map(|v| v.iter()).flat_map(|v| v.members(key));
             Ok(is_void(member)?
                 && !before.map(is_void).collect::<Result<Vec<_>>>()?.contains(&true))
         })?;
         if !is_foreign && versions.ours.is_none() {
-            return self.add(entry, &versions.theirs, struck);
+            return self.add(entry, &versions.theirs, removed_keys);
         }
         let (mut own, mut foreign) = match &versions.base {
             Some(base) => {
-                let mut keys = base.differences(&versions.theirs, judge)?;
+                let mut keys = base.differences(&versions.theirs, comparer)?;
                 keys.retain(|key| !self.only_follows(key, &versions, deleted, kept));
                 keys.into_iter().partition(|key| !versions.is_foreign(key))
             }
-            None => self.updates(&versions, &struck, sub_model, judge)?,
+            None => self.updates(&versions, &removed_keys, sub_model, comparer)?,
         };
         // Our own shapes may need a context that the owner's project lacks.
         let contexts = Key::Attribute(CONTEXTS.into());
         if let Some(given) = versions.base.as_ref().or(versions.others.as_ref())
             && foreign.contains(&contexts)
-            && is_reduced(given, &versions.theirs, &contexts, judge)?
+            && is_reduced(given, &versions.theirs, &contexts, comparer)?
         {
             foreign.retain(|key| *key != contexts);
             own.extend(self.base.map(|_| contexts));
@@ -188,9 +193,9 @@ impl Fold<'_> {
             foreign.clear();
         }
         let foreign = (!foreign.is_empty()).then(|| ForeignEdit::Changed(id.clone(), foreign));
-        let verbatim = if self.is_verbatim { versions.respelled(judge)? } else { Vec::new() };
+        let verbatim = if self.is_verbatim { versions.respelled(comparer)? } else { Vec::new() };
         if own.is_empty() && verbatim.is_empty() {
-            return Ok(Folded { foreign, ..Folded::default() });
+            return Ok(Applied { foreign, ..Applied::default() });
         }
         let stored = match self.ours.get(id) {
             Some(stored) => stored.clone(),
@@ -198,29 +203,34 @@ impl Fold<'_> {
         };
         let ours = versions.ours.clone().map_or_else(|| Facets::of(self.node(&stored)?), Ok)?;
         let (mut patch, conflicts) = match self.base {
-            Some(_) => self.three_way(own, &ours, &versions, judge)?,
+            Some(_) => self.three_way(own, &ours, &versions, comparer)?,
             None => (Patch::taking(own), Vec::new()),
         };
         patch.taken.extend(verbatim);
         let apply = || patch.apply(&stored, &ours, &versions.theirs, &self.store);
-        Ok(Folded { entry: (!patch.is_empty()).then(apply).transpose()?, conflicts, foreign })
+        Ok(Applied { entry: (!patch.is_empty()).then(apply).transpose()?, conflicts, foreign })
     }
 
-    fn add(&self, entry: &Arc<Entry>, theirs: &Facets, struck: BTreeSet<Key>) -> Result<Folded> {
+    fn add(
+        &self,
+        entry: &Arc<Entry>,
+        theirs: &Facets,
+        removed_keys: BTreeSet<Key>,
+    ) -> Result<Applied> {
         let mut hosts = entry.links.iter().filter(|link| is_feature(link.via));
         if let Some(link) = hosts.find(|link| (self.is_foreign)(&link.target)) {
             let edit =
                 ForeignEdit::Feature { host: link.target.clone(), feature: entry.id.clone() };
-            return Ok(Folded { foreign: Some(edit), ..Folded::default() });
+            return Ok(Applied { foreign: Some(edit), ..Applied::default() });
         }
-        let entry = match struck.is_empty() {
+        let entry = match removed_keys.is_empty() {
             true => entry.clone(),
             false => {
                 let whole = Facets::of(theirs.node.clone())?;
-                Patch::taking(struck).apply(entry, &whole, theirs, &self.store)?
+                Patch::taking(removed_keys).apply(entry, &whole, theirs, &self.store)?
             }
         };
-        Ok(Folded { entry: Some(entry), ..Folded::default() })
+        Ok(Applied { entry: Some(entry), ..Applied::default() })
     }
 
     /// Whether an edge is missing only because its other end is, and that end stays after all.
@@ -243,14 +253,14 @@ impl Fold<'_> {
     fn updates(
         &self,
         versions: &Versions,
-        struck: &BTreeSet<Key>,
+        removed_keys: &BTreeSet<Key>,
         sub_model: &Contents,
-        judge: &Judge,
+        comparer: &Comparer,
     ) -> Result<(Vec<Key>, Vec<Key>)> {
         let theirs = &versions.theirs;
         let whole = if versions.is_foreign { &versions.others } else { &versions.ours };
         let whole = whole.as_ref().or(versions.ours.as_ref());
-        let update = Update::new(whole, theirs, struck, sub_model, &self.store, judge)?;
+        let update = Update::new(whole, theirs, removed_keys, sub_model, &self.store, comparer)?;
         let mut own = match &versions.ours {
             // With a base that lacks it, both sides added it, and neither removed anything.
             Some(ours) if self.base.is_none() => update.of(ours)?,
@@ -263,8 +273,8 @@ impl Fold<'_> {
         });
         if versions.is_foreign {
             for key in std::mem::take(&mut own) {
-                let is_hidden = versions.shows_rival_set(&key, &versions.others, judge)?;
-                own.extend((!is_hidden || struck.contains(&key)).then_some(key));
+                let is_hidden = versions.shows_rival_set(&key, &versions.others, comparer)?;
+                own.extend((!is_hidden || removed_keys.contains(&key)).then_some(key));
             }
         }
         let mut foreign = Vec::new();
@@ -278,8 +288,8 @@ impl Fold<'_> {
             let is_theirs = versions.is_foreign(&key) || versions.others.is_none();
             if is_theirs
                 && !own.contains(&key)
-                && !versions.shows_ours(&key, judge)?
-                && !versions.shows_rival_set(&key, &versions.ours, judge)?
+                && !versions.shows_ours(&key, comparer)?
+                && !versions.shows_rival_set(&key, &versions.ours, comparer)?
             {
                 foreign.push(key);
             }
@@ -292,7 +302,7 @@ impl Fold<'_> {
         keys: Vec<Key>,
         ours: &Facets<'v>,
         versions: &Versions<'v>,
-        judge: &Judge,
+        comparer: &Comparer,
     ) -> Result<(Patch<'v>, Vec<Conflict>)> {
         let (theirs, nothing) = (&versions.theirs, Facets::none(ours.node.clone()));
         let all = [versions.base.as_ref().unwrap_or(&nothing), ours, theirs];
@@ -300,17 +310,17 @@ impl Fold<'_> {
         let origin = versions.origin.as_ref().filter(|_| versions.base.is_some());
         let (mut patch, mut conflicts) = (Patch::default(), Vec::new());
         for key in keys {
-            if ours.agrees(theirs, &key, judge)? {
-            } else if ours.agrees(all[0], &key, judge)? {
+            if ours.agrees(theirs, &key, comparer)? {
+            } else if ours.agrees(all[0], &key, comparer)? {
                 patch.taken.insert(key);
-            } else if let Some(items) = blend(all, &key, judge)? {
-                patch.blended.insert(key, items);
-            } else if origin.map_or(Ok(false), |origin| origin.agrees(ours, &key, judge))? {
+            } else if let Some(items) = merge_lists(all, &key, comparer)? {
+                patch.merged_lists.insert(key, items);
+            } else if origin.map_or(Ok(false), |origin| origin.agrees(ours, &key, comparer))? {
                 patch.taken.insert(key);
             } else {
-                let values = describe::versions(all, &key, judge)?;
+                let values = describe::versions(all, &key, comparer)?;
                 let conflict =
-                    self.resolutions.judge(Object::of(&ours.node), key.subject(), values);
+                    self.resolutions.conflict(Object::of(&ours.node), key.subject(), values);
                 patch.taken.extend((conflict.resolved == Some(Side::Theirs)).then_some(key));
                 conflicts.push(conflict);
             }

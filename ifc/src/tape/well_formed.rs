@@ -52,7 +52,7 @@ fn is_keyword(word: &[u8]) -> bool {
 }
 
 /// Whether the bytes are a record with `refs` references that is safe to write to a file.
-pub(crate) fn is_sound(bytes: &[u8], refs: usize) -> bool {
+pub(crate) fn is_well_formed(bytes: &[u8], refs: usize) -> bool {
     let (mut cursor, keyword) = Cursor::on_record(bytes);
     if bytes.first() == Some(&super::KEYWORD)
         && !keyword.is_some_and(|word| word.is_empty() || is_keyword(word))
