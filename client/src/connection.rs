@@ -106,11 +106,18 @@ impl Connection {
 
     /// The index entries of those ids that exist and that the caller may see.
     pub async fn look_up(&self, global_ids: Vec<String>) -> Result<Vec<IndexEntry>> {
+        self.index_entries(global_ids).await.map_err(|status| self.error(status))
+    }
+
+    pub(crate) async fn index_entries(
+        &self,
+        global_ids: Vec<String>,
+    ) -> Result<Vec<IndexEntry>, Status> {
         let mut node = NodeClient::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let mut entries = Vec::new();
         for global_ids in pieces::of_ids(global_ids) {
-            let reply = node.look_up(LookUpRequest { global_ids }).await;
-            entries.extend(reply.map_err(|status| self.error(status))?.into_inner().entries);
+            let reply = node.look_up(LookUpRequest { global_ids }).await?;
+            entries.extend(reply.into_inner().entries);
         }
         Ok(entries)
     }

@@ -5,7 +5,6 @@ use std::{error::Error as _, fmt::Display, io, path::Path};
 use tonic::{Code, Status, metadata::MetadataValue};
 
 const HINT_KEY: &str = "ifcfed-hint-bin";
-const NO_LINK: &str = "cannot reach";
 
 /// A result with this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -147,14 +146,14 @@ impl Error {
     }
 
     pub(crate) fn no_link(server: &str, cause: impl Display) -> Self {
-        Self::unreachable(format!("{NO_LINK} {server}: {cause}"))
+        Self::unreachable(format!("cannot reach {server}: {cause}"))
             .with_hint("check that it is running, and that its address is right")
     }
+}
 
-    /// Whether no server answered, as opposed to one that answered that it cannot serve now.
-    pub(crate) fn is_broken_link(&self) -> bool {
-        self.message.starts_with(NO_LINK)
-    }
+/// Whether no server answered, as opposed to one that answered with an error.
+pub(crate) fn is_broken_link(status: &Status) -> bool {
+    status.source().is_some()
 }
 
 /// Prefer [`Connection::error`](crate::Connection::error), which names the server.
@@ -201,5 +200,12 @@ mod tests {
             assert_eq!(Error::from(Status::from(error.clone())), error);
         }
         assert_eq!(kinds.map(ErrorKind::exit_code), [1, 1, 2, 3, 3, 4, 5, 5]);
+    }
+
+    #[test]
+    fn a_broken_link_is_told_by_its_origin_and_not_by_its_words() {
+        let error = Error::no_link("the controller", "it does not answer");
+        assert!(is_broken_link(&Status::from_error(Box::new(error.clone()))));
+        assert!(!is_broken_link(&Status::from(error)));
     }
 }

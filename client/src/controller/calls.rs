@@ -91,10 +91,7 @@ impl ControllerClient {
             let request = request.clone();
             async move {
                 let reply = stub(&link).open_session(request).await;
-                Ok(Updates {
-                    stream: reply.map_err(|status| link.error(status))?.into_inner(),
-                    link,
-                })
+                Ok(Updates { stream: reply?.into_inner(), link })
             }
         })
         .await
@@ -147,7 +144,7 @@ impl ControllerClient {
     pub async fn look_up(&self, global_ids: Vec<String>) -> Result<Vec<IndexEntry>> {
         self.on_leader(|link| {
             let global_ids = global_ids.clone();
-            async move { link.look_up(global_ids).await }
+            async move { link.index_entries(global_ids).await }
         })
         .await
     }

@@ -10,7 +10,9 @@ use rustls::ClientConfig;
 use tokio::time::Instant;
 use tonic::{Status, Streaming};
 
-use crate::{Channel, Connection, Error, ErrorKind, MAX_MESSAGE_BYTES, Result, names};
+use crate::{
+    Channel, Connection, Error, ErrorKind, MAX_MESSAGE_BYTES, Result, error::is_broken_link, names,
+};
 
 /// How long a call waits for a leader while some controller answers that it is none.
 const ELECTION_PATIENCE: Duration = Duration::from_secs(10);
@@ -64,7 +66,7 @@ impl ControllerClient {
     /// Runs `attempt` against one controller after another, until the leader answers.
     async fn on_leader<T, F>(&self, attempt: impl Fn(Connection) -> F) -> Result<T>
     where
-        F: Future<Output = Result<T>>,
+        F: Future<Output = Result<T, Status>>,
     {
         let give_up = Instant::now() + ELECTION_PATIENCE;
         loop {
@@ -73,14 +75,17 @@ impl ControllerClient {
             let links = self.links.lock().clone();
             let (mut standby, mut silent) = (None, Vec::new());
             for (address, link) in links {
-                match attempt(link).await {
-                    Err(error) if error.kind != ErrorKind::Unreachable => return Err(error),
-                    Err(error) if error.is_broken_link() => silent.push(error),
-                    Err(error) => standby = Some(error),
+                let status = match attempt(link.clone()).await {
                     Ok(answer) => {
                         self.links.lock().sort_by_key(|(known, _)| *known != address);
                         return Ok(answer);
                     }
+                    Err(status) => status,
+                };
+                match (is_broken_link(&status), link.error(status)) {
+                    (_, error) if error.kind != ErrorKind::Unreachable => return Err(error),
+                    (true, error) => silent.push(error),
+                    (false, error) => standby = Some(error),
                 }
             }
             match standby {
@@ -101,11 +106,7 @@ impl ControllerClient {
     where
         F: Future<Output = Result<T, Status>>,
     {
-        self.on_leader(|link| {
-            let reply = send(stub(&link), request.clone());
-            async move { reply.await.map_err(|status| link.error(status)) }
-        })
-        .await
+        self.on_leader(|link| send(stub(&link), request.clone())).await
     }
 }
 

@@ -7,8 +7,8 @@ use bytes::Bytes;
 use ifcfed_client::{Error, Result, files};
 use parking_lot::Mutex;
 use rocksdb::{
-    BlockBasedOptions, DB, DBCompressionType, IteratorMode, Options, ReadOptions, WriteBatch,
-    WriteOptions,
+    BlockBasedOptions, DB, DBCompressionType, ErrorKind, IteratorMode, Options, ReadOptions,
+    WriteBatch, WriteOptions,
 };
 
 use super::{Op, Record, Store};
@@ -96,9 +96,34 @@ impl Store for Embedded {
 }
 
 fn failed(cause: rocksdb::Error) -> Error {
-    if ["No space left", "quota exceeded"].iter().any(|text| cause.as_ref().contains(text)) {
+    if is_disk_full(&cause.kind(), cause.as_ref()) {
         return Error::full("the controller's disk is full, so the change was refused")
             .with_hint("free some space on it");
     }
     Error::internal(format!("the controller's store failed: {cause}"))
+}
+
+/// RocksDB's C interface drops the errno, and leaves the system's words for ENOSPC or EDQUOT.
+fn is_disk_full(kind: &ErrorKind, text: &str) -> bool {
+    *kind == ErrorKind::IOError
+        && ["No space left on device", "Disk quota exceeded"]
+            .iter()
+            .any(|cause| text.contains(cause))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_io_error_for_want_of_space_is_a_full_disk() {
+        let (enospc, edquot, eio) = (28, 122, 5);
+        let text = |errno| {
+            format!("While appending to file: 4.log: {}", std::io::Error::from_raw_os_error(errno))
+        };
+        assert!(is_disk_full(&ErrorKind::IOError, &text(enospc)));
+        assert!(is_disk_full(&ErrorKind::IOError, &text(edquot)));
+        assert!(!is_disk_full(&ErrorKind::IOError, &text(eio)));
+        assert!(!is_disk_full(&ErrorKind::Corruption, &text(enospc)));
+    }
 }

@@ -1,7 +1,6 @@
 //! The store that several controllers share, in etcd.
 
 use std::{
-    error::Error as _,
     fs, mem,
     path::Path,
     sync::atomic::{AtomicBool, AtomicI64, AtomicUsize, Ordering::Relaxed},
@@ -19,7 +18,7 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Code;
 
-use super::{LEASE, Op, Record, Store};
+use super::{LEASE, Op, Record, Store, etcd_errors};
 use crate::EtcdConfig;
 
 const LEADER_KEY: &str = "leader";
@@ -101,7 +100,7 @@ impl Etcd {
             };
             let cause = match timeout(limit, attempt).await {
                 Ok(Ok(answer)) => return Ok(answer),
-                Ok(Err(cause)) => passing_fault(url, &cause)?,
+                Ok(Err(cause)) => etcd_errors::retryable(url, &cause)?,
                 Err(_) => "it does not answer".to_owned(),
             };
             *slot.lock() = None;
@@ -234,33 +233,5 @@ impl Store for Etcd {
             timeout(LEASE_TIMEOUT, self.call(LEASE_TIMEOUT, revoke)).await.ok();
         }
         self.members.iter().for_each(|(_, slot)| drop(mem::take(&mut *slot.lock())));
-    }
-}
-
-/// The text of a fault that another attempt may get past, or the error for one that it will not.
-fn passing_fault(url: &str, cause: &etcd_client::Error) -> Result<String> {
-    use etcd_client::Error::{GRpcStatus, InvalidArgs, InvalidUri, TransportError};
-    let status = match cause {
-        GRpcStatus(status) => status,
-        InvalidArgs(_) | InvalidUri(_) | TransportError(_) => {
-            return Err(Error::bad_input(format!("cannot use etcd at {url:?}: {cause}")));
-        }
-        _ => return Ok(cause.to_string()),
-    };
-    if let Some(deepest) = std::iter::successors(status.source(), |&cause| cause.source()).last() {
-        return Ok(deepest.to_string());
-    }
-    let message = status.message();
-    match status.code() {
-        _ if message.contains("database space exceeded") => {
-            Err(Error::full("etcd has used up its storage quota, so the change was refused").with_hint(
-                "run `etcdctl compact`, `etcdctl defrag` and `etcdctl alarm disarm`, or raise etcd's --quota-backend-bytes",
-            ))
-        }
-        Code::PermissionDenied | Code::InvalidArgument if !message.contains("too large") => {
-            Err(Error::not_allowed(format!("etcd at {url} refuses the controller: {message}"))
-                .with_hint("check --etcd-user, and that its role may read and write the prefix"))
-        }
-        _ => Ok(message.to_owned()),
     }
 }

@@ -2,6 +2,7 @@
 
 mod embedded;
 mod etcd;
+mod etcd_errors;
 pub mod journal;
 pub mod records;
 
