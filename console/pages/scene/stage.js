@@ -71,7 +71,7 @@ export class Stage {
     const library = await import("./viewer.js").catch(() => null);
     if (!library) {
       return ui.empty("The 3D view is not in this build", [
-        "Run ", h("code", {}, "deploy/setup.sh"), " (or ", h("code", {}, "console/setup.sh"), ", then build again) and restart the server. All else works without it."]);
+        "In a clone of ifcfed's repository, run ", h("code", {}, "deploy/setup.sh && cargo install --locked --path cli"), ", and restart the server. All else works without it."]);
     }
     try {
       this.viewer = new library.Viewer(this.canvas, onPick);
