@@ -120,7 +120,8 @@ fn host_name() -> String {
 }
 
 /// A gRPC server with wide windows for bulk streams, which drops a client that has gone silent.
-/// Its calls are told to [`observe_calls`].
+/// Its calls are told to [`observe_calls`]. Each runs in a span `request`, with the fields `method`,
+/// `number` and, once a handler records it, `caller`.
 pub fn server() -> Server<Stack<Timing, Identity>> {
     Server::builder()
         .initial_stream_window_size(connection::STREAM_WINDOW)

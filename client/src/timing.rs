@@ -1,7 +1,8 @@
-//! Timing the gRPC calls that this process serves.
+//! Times each gRPC call that this process serves, and runs it in a tracing span.
 
 use std::pin::Pin;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,9 @@ use tonic::body::Body;
 use tonic::codegen::http::{HeaderMap, Request, Response};
 use tonic::{Code, Status};
 use tower::{Layer, Service};
+use tracing::{Instrument, Span, field};
+
+const MAX_METHOD_BYTES: usize = 64;
 
 /// A call that has ended.
 pub struct Call<'c> {
@@ -55,6 +59,17 @@ impl Drop for Stopwatch {
     }
 }
 
+/// A handler that knows who calls records that as `caller`.
+fn request_span(path: &str) -> Span {
+    static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
+    // The path is the caller's text, so it may be of any length.
+    let method = path.rsplit('.').next().unwrap_or(path);
+    let method = &method[..method.floor_char_boundary(MAX_METHOD_BYTES)];
+    let number = NEXT_NUMBER.fetch_add(1, Ordering::Relaxed);
+    // At the highest level, so that a log of warnings alone still says what they belong to.
+    tracing::error_span!("request", %method, number, caller = field::Empty)
+}
+
 /// The layer that times calls.
 #[derive(Clone)]
 pub struct Timing;
@@ -84,16 +99,14 @@ where
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        if OBSERVER.get().is_none() {
-            return Box::pin(self.0.call(request));
-        }
         let path = request.uri().path().to_owned();
+        let span = request_span(&path);
         let mut stopwatch = Stopwatch { path, code: Code::Cancelled, start: Instant::now() };
-        let response = self.0.call(request);
+        let response = span.in_scope(|| self.0.call(request)).instrument(span.clone());
         Box::pin(async move {
             let response = response.await?;
             stopwatch.note_status(response.headers());
-            Ok(response.map(|body| Body::new(TimedBody { body, stopwatch })))
+            Ok(response.map(|body| Body::new(TimedBody { body, stopwatch, span })))
         })
     }
 }
@@ -101,6 +114,8 @@ where
 struct TimedBody {
     body: Body,
     stopwatch: Stopwatch,
+    /// A streamed answer does its work as it is polled.
+    span: Span,
 }
 
 impl http_body::Body for TimedBody {
@@ -111,7 +126,8 @@ impl http_body::Body for TimedBody {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
+        let Self { body, span, .. } = &mut *self;
+        let frame = ready!(span.in_scope(|| Pin::new(body).poll_frame(context)));
         if let Some(Ok(frame)) = &frame
             && let Some(trailers) = frame.trailers_ref()
         {

@@ -11,6 +11,7 @@ use tokio::{
 };
 use tokio_util::task::AbortOnDropHandle;
 use tonic_health::{ServingStatus, server::HealthReporter};
+use tracing::{Instrument, error_span};
 
 use crate::{leader::Leader, node::Node, store::LEASE};
 
@@ -61,7 +62,7 @@ impl Role {
 /// Takes part in elections until the handle is dropped. Returns once the first one is decided.
 pub async fn start(node: Arc<Node>, role: Arc<Role>) -> Result<AbortOnDropHandle<()>> {
     let (report, first) = oneshot::channel();
-    let task = AbortOnDropHandle::new(tokio::spawn(async move {
+    let elections = async move {
         let (mut report, mut last) = (Some(report), None);
         loop {
             let outcome = stand_for_election(&node, &role, &mut report).await;
@@ -78,7 +79,8 @@ pub async fn start(node: Arc<Node>, role: Arc<Role>) -> Result<AbortOnDropHandle
             last = Some(outcome);
             sleep(CAMPAIGN_INTERVAL).await;
         }
-    }));
+    };
+    let task = AbortOnDropHandle::new(tokio::spawn(elections.instrument(error_span!("election"))));
     first.await.map_err(Error::internal)??;
     Ok(task)
 }
@@ -128,7 +130,8 @@ async fn lead(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> 
         tracing::info!("leading the project");
     }
     report.take().map(|report| report.send(Ok(())));
-    leader.ended.run_until_cancelled(maintain(node, &leader)).await;
+    let maintenance = maintain(node, &leader).instrument(error_span!(parent: None, "maintenance"));
+    leader.ended.run_until_cancelled(maintenance).await;
     Err(Error::unreachable("the controller could not confirm a write, and reads its store again"))
 }
 

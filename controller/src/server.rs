@@ -12,6 +12,7 @@ use tokio::{
     time::{Instant, sleep, timeout},
 };
 use tokio_util::{sync::DropGuard, task::AbortOnDropHandle};
+use tracing::{Instrument, error_span};
 
 use crate::{
     Config,
@@ -80,8 +81,8 @@ async fn launch(node: Arc<Node>, role: Arc<Role>, listener: Listener) -> Result<
     let profile = node.save_profile()?;
     let stop = node.stopping.clone().drop_guard();
     let task = tokio::spawn(async move {
-        let refreshing =
-            AbortOnDropHandle::new(tokio::spawn(keep_current(node.clone(), credentials)));
+        let refreshing = keep_current(node.clone(), credentials).instrument(error_span!("refresh"));
+        let refreshing = AbortOnDropHandle::new(tokio::spawn(refreshing));
         let server = serving::server().add_routes(routes);
         let drained = server.serve_with_incoming_shutdown(incoming, node.stopping.cancelled());
         let overdue = async {

@@ -5,8 +5,11 @@ use std::sync::OnceLock;
 
 use clap::{Args, ValueEnum};
 use ifcfed_client::Error;
+use tracing::Dispatch;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::fmt::MakeWriter;
+use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::output;
 
@@ -61,12 +64,19 @@ fn up_to(level: LevelFilter) -> EnvFilter {
 
 fn install(filter: EnvFilter, format: Format) {
     FORMAT.set(format).ok();
+    subscriber(filter, format, move || Line(format)).try_init().ok();
+}
+
+fn subscriber<W>(filter: EnvFilter, format: Format, writer: W) -> Dispatch
+where
+    W: for<'w> MakeWriter<'w> + Send + Sync + 'static,
+{
     let log = tracing_subscriber::fmt().with_env_filter(filter).with_ansi(false).with_target(false);
-    let log = log.with_writer(move || Line(format));
+    let log = log.with_writer(writer);
     match format {
-        Format::Text => log.try_init().ok(),
-        Format::Json => log.json().flatten_event(true).try_init().ok(),
-    };
+        Format::Text => log.into(),
+        Format::Json => log.json().flatten_event(true).with_span_list(false).into(),
+    }
 }
 
 /// Takes one whole event at each write.
@@ -87,5 +97,45 @@ impl Write for Line {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use ifcfed_client::Identity;
+    use serde_json::Value;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn an_event_names_its_request_and_keeps_its_own_keys() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("log");
+        let file = Arc::new(std::fs::File::create(&path).unwrap());
+        subscriber(up_to(LevelFilter::INFO), Format::Json, file).init();
+        let config = ifcfed_controller::Config::new(folder.path().join("controller"));
+        let controller = ifcfed_controller::start(config).await.unwrap();
+        let owner = controller.profile.controller().unwrap();
+        let token = owner.invite("architect", None).await.unwrap().token;
+        Identity::join(&folder.path().join("party"), &token).await.unwrap();
+        owner.remove_party("architect", false).await.unwrap();
+        controller.stop().await;
+
+        let log = std::fs::read_to_string(path).unwrap();
+        let events: Vec<Value> = log.lines().map(|line| line.parse().unwrap()).collect();
+        let event =
+            |message: &str| events.iter().find(|event| event["message"] == message).expect(&log);
+        let removal = event("architect is no longer a party");
+        let keys: Vec<_> = removal.as_object().unwrap().keys().collect();
+        assert_eq!(keys, ["timestamp", "level", "message", "span"]);
+        assert_eq!(removal["span"]["method"], "Controller/RemoveParty");
+        assert_eq!(removal["span"]["caller"], "project owner");
+        let join = event("architect has joined");
+        assert_eq!(join["span"]["caller"], Value::Null);
+        assert!(
+            join["span"]["number"].as_u64().unwrap() < removal["span"]["number"].as_u64().unwrap()
+        );
     }
 }

@@ -18,6 +18,7 @@ use parking_lot::{Mutex, RwLock};
 use prost::Message;
 use tokio::{sync::watch, task::spawn_blocking};
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
 
 pub use self::{offers::NewOffer, registration::Position};
 use self::{sessions::Presence, state::State};
@@ -80,7 +81,7 @@ impl Leader {
         F: Future<Output = Result<T>> + Send + 'static,
         T: Send + 'static,
     {
-        let change = tokio::spawn(change(self.clone()));
+        let change = tokio::spawn(change(self.clone()).in_current_span());
         let watched = tokio::spawn(async move {
             let outcome = change.await;
             let failed = !matches!(outcome, Ok(Ok(_)));

@@ -16,6 +16,7 @@ use ifcfed_proto::{
 };
 use tonic::{Request, Response, Status, service::Routes};
 use tonic_health::{pb::health_server::HealthServer, server::HealthService};
+use tracing::Span;
 
 use crate::{caller::Caller, election::Role, leader::Leader, node::Node};
 
@@ -70,6 +71,7 @@ impl Service {
             }
             _ => return Err(Error::unauthenticated("the request has no token or certificate")),
         };
+        Span::current().record("caller", caller.name());
         Ok((leader, caller))
     }
 
