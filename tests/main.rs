@@ -9,5 +9,6 @@ mod deployment;
 mod editing;
 mod faults;
 mod federation;
+mod layers;
 mod operations;
 mod support;
