@@ -116,16 +116,10 @@ impl Catalogue {
 }
 
 fn referrers_among(rows: &[Row]) -> Referrers {
-    /// The links of this many rows are copied first, so that the processor waits for all at once.
-    const STRIDE: usize = 256;
-    let (mut referrers, mut links) = (Referrers::default(), Vec::new());
-    for (first, rows) in (0..).step_by(STRIDE).zip(rows.chunks(STRIDE)) {
-        let lists: Vec<&[_]> = rows.iter().map(|row| &row.entry.links[..]).collect();
-        for (position, list) in (first..).zip(lists) {
-            links.extend(list.iter().map(|link| (link.clone(), position)));
-        }
-        for (link, position) in links.drain(..) {
-            let groups = referrers.entry(link.target).or_default();
+    let mut referrers = Referrers::default();
+    for (position, row) in (0..).zip(rows) {
+        for link in &row.entry.links {
+            let groups = referrers.entry(link.target.clone()).or_default();
             match groups.iter_mut().find(|(via, _)| *via == link.via) {
                 Some((_, sources)) => sources.push(position),
                 None => groups.push((link.via, vec![position])),
