@@ -34,9 +34,7 @@ impl Audit {
     pub fn load(store: &Store) -> Result<Audit> {
         let mut last = None;
         if let Some(sequence) = store.get(&LAST, "audit")? {
-            store.scan(&RECORDS.key(sequence.to_be_bytes()), |_, row| {
-                decode(row).map(|record| last = Some(record))
-            })?;
+            last = store.read(&RECORDS.key(sequence.to_be_bytes()), decode)?.transpose()?;
         }
         Ok(Audit { store: store.clone(), last: Mutex::new(last) })
     }

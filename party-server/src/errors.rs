@@ -3,6 +3,9 @@
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::ReadError;
 
+/// An error names this many objects, and counts the rest.
+const NAMED_IN_ERRORS: usize = 10;
+
 /// A failure to use stored or received content.
 pub fn content(error: ifcfed_ifc::Error) -> Error {
     match error {
@@ -28,12 +31,18 @@ pub fn unevaluable(error: impl Into<ifcfed_mvd::Error>) -> Error {
     }
 }
 
-/// An error of the API where the view library wants one that it can make from its own.
+/// An error of the API where a library wants one that it can make from its own.
 pub struct Failure(pub Error);
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Failure {
         Failure(error)
+    }
+}
+
+impl From<ifcfed_ifc::Error> for Failure {
+    fn from(error: ifcfed_ifc::Error) -> Failure {
+        Failure(content(error))
     }
 }
 
@@ -49,6 +58,19 @@ impl From<ifcfed_mvd::Error> for Failure {
     }
 }
 
+/// A refusal to merge or integrate.
+pub fn unmergeable(error: ifcfed_edit::Error) -> Error {
+    match error {
+        ifcfed_edit::Error::Content(cause) => content(cause),
+        other => Error::bad_input(other),
+    }
+}
+
+/// A refusal of a linked table.
+pub(crate) fn bad_table(error: ifcfed_tables::Error) -> Error {
+    Error::bad_input(error.message).with_hint(error.hint)
+}
+
 /// A refusal to combine models.
 pub fn uncombinable(error: ifcfed_federation::Error) -> Error {
     match error {
@@ -61,6 +83,14 @@ pub fn uncombinable(error: ifcfed_federation::Error) -> Error {
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let outcome = tokio::task::spawn_blocking(work).await;
+    let span = tracing::Span::current();
+    let outcome = tokio::task::spawn_blocking(move || span.in_scope(work)).await;
     outcome.unwrap_or_else(|cause| Err(Error::internal(format!("the request failed: {cause}"))))
+}
+
+/// Some lines for an error, each indented.
+pub(crate) fn listed(items: impl ExactSizeIterator<Item = impl std::fmt::Display>) -> String {
+    let more = items.len().saturating_sub(NAMED_IN_ERRORS);
+    let lines = items.take(NAMED_IN_ERRORS).map(|item| format!("\n  {item}"));
+    lines.chain((more > 0).then(|| format!("\n  and {more} more"))).collect()
 }

@@ -2,31 +2,47 @@
 //!
 //! [`start`] runs one. [`Building`] answers queries and extractions, on a server or on files alone.
 
+mod api;
 mod audit;
-mod chore;
+mod background;
+mod backup;
+mod calls;
 mod config;
 mod coordination;
+mod delivery;
 mod editing;
 pub mod errors;
-mod holdings;
+mod linked_tables;
 mod membership;
-mod operations;
-mod party;
+mod models;
+mod objects;
+mod overview;
+mod policy;
 mod reading;
-mod replication;
-mod revisions;
+mod records;
+mod replicas;
+mod rules;
 mod server;
-mod services;
 mod sharing;
+mod status;
 mod store;
+#[cfg(test)]
+mod testing;
+mod transfer;
 mod users;
+mod verify;
 pub mod views;
+mod warnings;
 
+pub use backup::{Restore, Restored, is_backup};
 pub use config::{Config, Limits};
-pub use coordination::{decisions_to_wire, forget, read_table, successions};
-pub use editing::tags::check_tag_name;
-pub use editing::{lineage_stated_in, unmergeable};
+pub use editing::lineage_stated_in;
+pub use errors::unmergeable;
 pub use ifcfed_tables as tables;
-pub use operations::{Restore, Restored, is_backup};
-pub use reading::{Building, Extras, file_warnings, parse_schema};
+pub use linked_tables::read_table;
+pub use models::tags::check_tag_name;
+pub use reading::{Building, Extras, decisions_to_wire, forget};
+pub use records::successions;
 pub use server::{Running, start};
+pub use views::wire::parse_schema;
+pub use warnings::file_warnings;

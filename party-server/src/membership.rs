@@ -1,11 +1,11 @@
 //! The party's place in the project: its session with the controller, and its links to the others.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ifcfed_client::{Connection, Error, Identity, Result};
-use ifcfed_proto::v1::{Member, OpenSessionRequest, Roster, SessionUpdate};
+use ifcfed_client::{Connection, ControllerClient, Error, Identity, Result, tls};
+use ifcfed_proto::v1::{AnnounceRequest, Member, OpenSessionRequest, Roster, SessionUpdate};
 use parking_lot::Mutex;
 use prost::Message;
 use tokio::sync::watch;
@@ -27,8 +27,25 @@ pub struct News {
     pub session: Option<Arc<SessionUpdate>>,
 }
 
+/// Another party of the project, as its certificate has proved. Only [`Membership`] makes one.
+#[derive(Clone)]
+pub struct VerifiedPeer(String);
+
+impl VerifiedPeer {
+    pub fn name(&self) -> &str {
+        &self.0
+    }
+
+    #[cfg(test)]
+    pub fn assumed(name: &str) -> VerifiedPeer {
+        VerifiedPeer(name.into())
+    }
+}
+
 pub struct Membership {
-    pub identity: Identity,
+    identity: Identity,
+    /// For each owner, the change that its replica here reflects. The controller is told.
+    cursors: Mutex<BTreeMap<String, u64>>,
     store: Store,
     news: watch::Sender<News>,
     /// By party, each with the address that it was made for.
@@ -43,6 +60,7 @@ impl Membership {
         let news = News { roster: Arc::new(stored.unwrap_or_default()), session: None };
         Ok(Membership {
             identity,
+            cursors: Mutex::default(),
             store: store.clone(),
             news: watch::Sender::new(news),
             links: Mutex::default(),
@@ -51,6 +69,18 @@ impl Membership {
 
     pub fn name(&self) -> &str {
         self.identity.party()
+    }
+
+    pub fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    pub fn controller(&self) -> &ControllerClient {
+        self.identity.controller()
+    }
+
+    pub fn has_session(&self) -> bool {
+        self.news.borrow().session.is_some()
     }
 
     pub fn news(&self) -> News {
@@ -72,12 +102,74 @@ impl Membership {
             .collect()
     }
 
+    /// Calls `act` whenever `aspect` of some other party changes. It never ends.
+    pub fn when_others_change<T: PartialEq>(
+        &self,
+        aspect: fn(&Member) -> T,
+        act: impl Fn(),
+    ) -> impl Future<Output = ()> {
+        let (mut news, mut last) = (self.watch(), Vec::new());
+        async move {
+            while news.changed().await.is_ok() {
+                let now: Vec<T> = self.others().iter().map(aspect).collect();
+                if std::mem::replace(&mut last, now) != last {
+                    act();
+                }
+            }
+        }
+    }
+
+    /// Calls `act` whenever a session is open, and it or its `aspect` is new. It never ends.
+    pub async fn when_session_changes<T: PartialEq>(
+        &self,
+        aspect: fn(&SessionUpdate) -> T,
+        act: impl Fn(),
+    ) {
+        let (mut news, mut last) = (self.watch(), None);
+        loop {
+            let session = news.borrow_and_update().session.clone();
+            let now = session.map(|session| (session.incarnation, aspect(&session)));
+            if now.is_some() && now != last {
+                act();
+            }
+            last = now;
+            if news.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+
+    /// The party whose certificate the handshake has checked, if it is in the project.
+    pub async fn verify(&self, peer: tls::Peer) -> Result<VerifiedPeer> {
+        // It may have joined a moment ago.
+        if peer.is_in(&self.news().roster)
+            || self.refresh().await.is_ok_and(|roster| peer.is_in(&roster))
+        {
+            return Ok(VerifiedPeer(peer.name));
+        }
+        Err(Error::unauthenticated(format!(
+            "{} does not know {} as a party of the project",
+            self.name(),
+            peer.name
+        )))
+    }
+
+    pub fn set_cursor(&self, owner: &str, change: u64) {
+        self.cursors.lock().insert(owner.into(), change);
+    }
+
+    /// Tells the controller of the party's latest change.
+    pub async fn announce(&self, change: u64) -> Result<SessionUpdate> {
+        let cursors = self.cursors.lock().clone();
+        self.controller().announce(AnnounceRequest { change, cursors }).await
+    }
+
     pub fn is_removed(&self, party: &str) -> bool {
         self.news.borrow().roster.members.iter().any(|m| m.name == party && m.removed)
     }
 
-    /// A connection to another party, at its present address.
-    pub fn link_to(&self, party: &str) -> Result<Connection> {
+    /// A connection to another party at its present address, which no other party can answer.
+    pub fn link_to(&self, party: &str) -> Result<(VerifiedPeer, Connection)> {
         let roster = self.news().roster;
         let member = roster.members.iter().find(|member| member.name == party && !member.removed);
         let address = &member
@@ -85,11 +177,11 @@ impl Membership {
             .address;
         let mut links = self.links.lock();
         if let Some((_, link)) = links.get(party).filter(|(made_for, _)| made_for == address) {
-            return Ok(link.clone());
+            return Ok((VerifiedPeer(party.into()), link.clone()));
         }
         let link = self.identity.connect_to_peer(party, address)?;
         links.insert(party.into(), (address.clone(), link.clone()));
-        Ok(link)
+        Ok((VerifiedPeer(party.into()), link))
     }
 
     /// Asks the controller for the roster now, rather than wait for the session to bring it.
@@ -114,7 +206,12 @@ impl Membership {
     }
 
     /// Holds a session open, and opens another whenever it breaks. It never ends.
-    pub async fn attend(&self, opening: impl Fn() -> OpenSessionRequest) {
+    pub async fn keep_session(&self, address: &str, change: impl Fn() -> u64) {
+        let opening = || OpenSessionRequest {
+            address: address.into(),
+            change: change(),
+            cursors: self.cursors.lock().clone(),
+        };
         let (mut pause, mut last_failure) = (FIRST_RETRY, None);
         loop {
             let Err(failure) = self.listen(opening()).await;

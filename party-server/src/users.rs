@@ -1,12 +1,14 @@
 //! Who may use the party's server.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use ifcfed_client::{Error, Result, names, secrets};
 use ifcfed_proto::v1;
 use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
 
+use crate::audit::{Audit, Event};
 use crate::store::{Batch, Store, Table};
 
 const USERS: Table<User> = Table::new("users");
@@ -50,15 +52,23 @@ pub struct User {
     token_hash: String,
 }
 
+impl User {
+    pub fn to_wire(&self) -> v1::User {
+        v1::User { name: self.name.clone(), role: self.role.to_wire().into() }
+    }
+}
+
 pub struct Users {
     store: Store,
+    audit: Arc<Audit>,
     by_name: RwLock<BTreeMap<String, User>>,
 }
 
 impl Users {
-    pub fn load(store: &Store) -> Result<Users> {
+    pub fn load(store: &Store, audit: &Arc<Audit>) -> Result<Users> {
         Ok(Users {
             store: store.clone(),
+            audit: audit.clone(),
             by_name: RwLock::new(store.named_rows(&USERS)?.into_iter().collect()),
         })
     }
@@ -73,14 +83,16 @@ impl Users {
     }
 
     /// Gives the new user's token.
-    pub fn add(&self, name: &str, role: Role) -> Result<String> {
+    pub fn add(&self, actor: &str, name: &str, role: Role) -> Result<String> {
         names::check("user", name)?;
         let mut users = self.by_name.write();
         if users.contains_key(name) {
             return Err(Error::bad_input(format!("there is a user {name} already"))
                 .with_hint("for a new token or role, remove the user first"));
         }
-        self.issue(&mut users, name, role)
+        let token = self.issue(&mut users, name, role)?;
+        let detail = format!("{name} as {}", role.name());
+        self.audit.note(Event::new(actor, "user.add", detail)).map(|()| token)
     }
 
     /// The token for `admin.toml`: the one that it has if that is an admin's, or else a new one.
@@ -95,7 +107,7 @@ impl Users {
         }
     }
 
-    pub fn remove(&self, name: &str) -> Result<()> {
+    pub fn remove(&self, actor: &str, name: &str) -> Result<()> {
         let mut users = self.by_name.write();
         if !users.contains_key(name) {
             return Err(Error::not_found(format!("there is no user {name}")));
@@ -108,7 +120,7 @@ impl Users {
         batch.delete(&USERS, name);
         self.store.write(batch)?;
         users.remove(name);
-        Ok(())
+        self.audit.note(Event::new(actor, "user.remove", name))
     }
 
     fn issue(&self, users: &mut BTreeMap<String, User>, name: &str, role: Role) -> Result<String> {

@@ -6,9 +6,13 @@ use foldhash::{HashMap, HashSet};
 use parking_lot::RwLock;
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
+use rayon::prelude::*;
 
 use super::{Chunk, Packed};
 use crate::{Error, Hash, Result};
+
+/// How many chunks [`closure`] reads side by side, and holds at once.
+const READ_TOGETHER: usize = 2048;
 
 /// A content-addressed store. One that holds a chunk holds all that the chunk refers to.
 pub trait Chunks: Send + Sync {
@@ -43,11 +47,20 @@ pub fn closure<E: From<Error>>(
 ) -> Result<(), E> {
     let mut seen = HashSet::default();
     let mut pending: Vec<Hash> = roots.into_iter().collect();
-    while let Some(hash) = pending.pop() {
-        if seen.insert(hash) && !known(hash)? {
-            let packed = chunks.packed(hash)?;
+    seen.reserve(pending.len());
+    while !pending.is_empty() {
+        let mut batch = Vec::new();
+        while batch.len() < READ_TOGETHER
+            && let Some(hash) = pending.pop()
+        {
+            if seen.insert(hash) && !known(hash)? {
+                batch.push(hash);
+            }
+        }
+        let read = batch.par_iter().with_min_len(64).map(|hash| chunks.packed(*hash));
+        for (hash, packed) in batch.iter().zip(read.collect::<Result<Vec<_>>>()?) {
             pending.extend(packed.children()?);
-            visit(hash, packed)?;
+            visit(*hash, packed)?;
         }
     }
     Ok(())

@@ -1,260 +1,70 @@
-//! Which objects are the same thing: what looks so, and what users have decided.
+//! Deciding which objects of different models are the same thing.
 
-use std::sync::Arc;
-
-use ifcfed_client::{Error, Result};
-use ifcfed_federation::{Conflict, Decisions, Match, Options, Place};
-use ifcfed_ifc::{Class, Graph, ObjectId};
+use futures::future::join_all;
+use ifcfed_client::Result;
+use ifcfed_federation::Decisions;
+use ifcfed_ifc::ObjectId;
 use ifcfed_proto::v1::{
-    self, AlignResponse, Decision, DecisionKind, DifferingCopy, MatchState, PlaceMatch, Scope,
-    Warning,
+    AlignRequest, AlignResponse, DecideRequest, DecideResponse, Decision, DecisionKind,
 };
-use rayon::prelude::*;
+use tokio::runtime::Handle;
 
-use super::Coordination;
-use crate::errors::content;
-use crate::party::Party;
-use crate::reading::{Building, Need, PLACES, gather, warning};
-use crate::store::{Store, Table};
-
-const DECISIONS: Table<Decisions> = Table::new("decisions");
-/// How many objects a warning names.
-const NAMED: usize = 3;
-
-/// The decisions as they were at one of the party's changes.
-pub fn stored_at(store: &Store, change: u64) -> Result<Decisions> {
-    let mut rows = store.rows(&DECISIONS, "")?.into_iter();
-    let found = rows.rfind(|(key, _)| key[..] <= change.to_be_bytes()[..]);
-    Ok(found.map(|(_, decisions)| decisions).unwrap_or_default())
-}
+use super::{Coordination, unowned};
+use crate::reading::{Needs, forget};
+use crate::replicas::{CATCHING_UP, are_places_followed};
 
 impl Coordination {
-    pub fn decisions(&self) -> Decisions {
-        self.decisions.read().clone()
-    }
-
-    /// As they were at a change, or are now.
-    pub fn decisions_at(&self, change: Option<u64>) -> Result<Decisions> {
-        change.map_or_else(|| Ok(self.decisions()), |change| stored_at(&self.store, change))
-    }
-}
-
-/// Changes the stored decisions. `change` says what it did, for the audit log.
-pub fn revise(
-    party: &Party,
-    actor: &str,
-    change: impl FnOnce(&mut Decisions) -> Result<String>,
-) -> Result<()> {
-    let mut commit = party.ledger.begin();
-    let mut current = party.coordination.decisions.write();
-    let mut next = current.clone();
-    let detail = change(&mut next)?;
-    if next != *current {
-        commit.batch.put(&DECISIONS, commit.next.change.to_be_bytes(), &next)?;
-        commit.audit(actor, "align.decide", detail);
-        commit.finish()?;
-        *current = next;
-    }
-    Ok(())
-}
-
-/// Drops every decision that names a GlobalId.
-pub fn forget(decisions: &mut Decisions, global_id: &str) -> Result<()> {
-    let missing = || Error::not_found(format!("no decision names {global_id}"));
-    decisions.forget(global_id).then_some(()).ok_or_else(missing)
-}
-
-/// The decisions as the API lists them.
-pub fn decisions_to_wire(decisions: &Decisions) -> Vec<Decision> {
-    let joins = decisions.joins.iter().map(|j| decision(DecisionKind::Join, &j.keep, &j.other, ""));
-    let separate = decisions.separate.iter().map(|id| decision(DecisionKind::Apart, id, "", ""));
-    let apart = decisions.apart.iter();
-    let apart = apart.map(|a| decision(DecisionKind::Apart, &a.id, a.derived_id().key(), &a.model));
-    joins.chain(separate).chain(apart).collect()
-}
-
-fn decision(kind: DecisionKind, id: &str, other: &str, model: &str) -> Decision {
-    Decision { kind: kind.into(), global_id: id.into(), other: other.into(), model: model.into() }
-}
-
-/// Says which objects of a model are shadows that differ from the replica of their owner's version.
-pub fn shadow_warnings(party: &Arc<Party>, model: &str) -> Vec<Warning> {
-    let check = || -> Result<Option<Warning>> {
-        let (holdings, replicas) = (party.ledger.holdings(), party.followers.replicas());
-        let own = holdings.model(model)?.model.entries().map(|entry| &entry.id);
-        let shadows = own.filter(|id| replicas.iter().any(|replica| replica.delivery.holds(id)));
-        let shadows: Vec<ObjectId> = shadows.cloned().collect();
-        if shadows.is_empty() {
-            return Ok(None);
-        }
-        let (all, scope) = (party.views.of_user(None)?, Scope { local: true, ..Scope::default() });
-        gather(party, &all, scope, Need::Objects, Options::default())?.shadow_warning(shadows)
-    };
-    let unchecked = |error| {
-        Some(warning(
-            "shadow-unchecked",
-            format!("the model was not compared with replicas: {error}"),
-        ))
-    };
-    check().unwrap_or_else(unchecked).into_iter().collect()
-}
-
-impl Building {
-    /// How its models fit together. The joined and proposed matches are added to `accepted`.
-    pub fn align(&self, accepted: &mut Decisions) -> Result<AlignResponse> {
-        let found = self.federation().alignment().map_err(content)?;
-        found.accept(accepted);
-        let pair = |state: MatchState| {
-            move |Match { keep, other, basis }| PlaceMatch {
-                state: state.into(),
-                place: Some(place(other)),
-                candidates: vec![place(keep)],
-                basis: basis.to_string(),
-            }
-        };
-        let ambiguous = found.ambiguous.into_iter().map(|found| PlaceMatch {
-            state: MatchState::Ambiguous.into(),
-            place: Some(place(found.place)),
-            candidates: found.candidates.into_iter().map(place).collect(),
-            basis: String::new(),
-        });
-        let joined = found.joined.into_iter().map(pair(MatchState::Joined));
-        let proposed = found.proposed.into_iter().map(pair(MatchState::Proposed));
-        let copy = |Conflict { id, model, standing, differences, unrelated, .. }| DifferingCopy {
-            global_id: id,
-            model,
-            standing,
-            differences: differences.into_iter().map(Into::into).collect(),
-            unrelated,
-        };
-        Ok(AlignResponse {
-            matches: joined.chain(proposed).chain(ambiguous).collect(),
-            copies: self.federation().conflicts().map_err(content)?.into_iter().map(copy).collect(),
-            warnings: self.warnings(),
-        })
-    }
-
-    /// Checks a join or a parting against its objects, adds it, and gives it as it is stored.
-    pub fn decide(&self, decisions: &mut Decisions, wanted: &Decision) -> Result<Decision> {
-        let (id, class) = self.find(&wanted.global_id)?;
-        match wanted.kind() {
-            DecisionKind::Join => {
-                let (_, other_class) = self.find(&wanted.other)?;
-                self.check_join(wanted, [class, other_class])?;
-                decisions.join(&wanted.global_id, &wanted.other);
-                Ok(decision(DecisionKind::Join, &wanted.global_id, &wanted.other, ""))
-            }
-            DecisionKind::Apart => self.part(decisions, wanted, &id, class),
-            _ => Err(Error::bad_input("the decision has no kind")),
-        }
-    }
-
-    fn find(&self, global_id: &str) -> Result<(ObjectId, Class)> {
-        let id = self.federation().resolve(&ObjectId::new(global_id));
-        match self.federation().class_of(&id) {
-            Some(Class::IfcProject) => Err(Error::bad_input("all projects are always one")),
-            Some(class) => Ok((id, class)),
-            None => Err(Error::not_found(format!("no object that you may see is {global_id:?}"))),
-        }
-    }
-
-    fn check_join(&self, wanted: &Decision, classes: [Class; 2]) -> Result<()> {
-        const KINDS: [Class; 8] = [
-            Class::IfcSite,
-            Class::IfcBuilding,
-            Class::IfcBuildingStorey,
-            Class::IfcSpatialStructureElement,
-            Class::IfcProduct,
-            Class::IfcTypeObject,
-            Class::IfcProcess,
-            Class::IfcGroup,
-        ];
-        let schema = self.federation().schema();
-        let [keep, other] =
-            classes.map(|class| KINDS.iter().position(|kind| schema.is_a(class, *kind)));
-        if wanted.global_id == wanted.other {
-            Err(Error::bad_input("a join needs two GlobalIds"))
-        } else if keep != other {
-            Err(Error::bad_input(format!(
-                "an {} and an {} cannot be one thing",
-                classes[0], classes[1]
-            )))
-        } else {
-            Ok(())
-        }
-    }
-
-    fn part(
+    /// How the models fit together. With `accept`, the matches that are found become decisions.
+    pub fn align(
         &self,
-        decisions: &mut Decisions,
-        wanted: &Decision,
-        id: &ObjectId,
-        class: Class,
-    ) -> Result<Decision> {
-        let (named, sources) = (&wanted.global_id, self.federation().sources());
-        let holders = self.federation().holders(id);
-        let is_joined = holders.iter().any(|(_, own)| own != id)
-            || decisions.joins.iter().any(|join| [&join.keep, &join.other].contains(&named));
-        if wanted.model.is_empty() && (is_joined || holders.len() == 1 && PLACES.contains(&class)) {
-            decisions.separate(named);
-            return Ok(decision(DecisionKind::Apart, named, "", ""));
+        actor: &str,
+        AlignRequest { scope, accept }: AlignRequest,
+    ) -> Result<AlignResponse> {
+        let objects = unowned(&self.models.state());
+        let needs = Needs { scope: scope.unwrap_or_default(), objects, ..Needs::default() };
+        let mut accepted = Decisions::default();
+        let found =
+            self.reader.gather_beside("IfcSpatialStructureElement", needs)?.align(&mut accepted)?;
+        if accept {
+            self.records.decisions().revise(actor, |decisions| {
+                accepted.joins.iter().for_each(|join| decisions.join(&join.keep, &join.other));
+                Ok(format!("{} matches accepted", accepted.joins.len()))
+            })?;
+            self.await_replicas();
         }
-        let copies = holders.iter().filter(|(_, own)| own.key() == named);
-        let mut choices: Vec<usize> = copies.map(|(source, _)| *source).collect();
-        if choices.len() < 2 {
-            return Err(Error::not_found(format!(
-                "{named} is joined to nothing, and in one model only"
-            )));
-        }
-        let listed: Vec<&str> = choices.iter().map(|source| &sources[*source].name[..]).collect();
-        let is_meant = |name: &str| {
-            name == wanted.model
-                || name.split_once('/').is_some_and(|(_, model)| model == wanted.model)
-        };
-        if wanted.model.is_empty() {
-            // The first is left as it is, unless it is the only one that is this party's to rename.
-            let first = choices.remove(0);
-            choices.retain(|source| self.origins[*source].is_own);
-            choices.extend((choices.is_empty() && self.origins[first].is_own).then_some(first));
-        } else {
-            choices.retain(|source| is_meant(&sources[*source].name));
-        }
-        let [source] = choices[..] else {
-            return Err(Error::bad_input(format!("{named} is in {}", listed.join(", ")))
-                .with_hint("say with --model which of them has the other thing"));
-        };
-        let derived = decisions.keep_apart(&sources[source].name, named);
-        Ok(decision(DecisionKind::Apart, named, derived.key(), &sources[source].name))
+        Ok(found)
     }
 
-    /// Says which of these objects have an overruled copy that differs.
-    pub(crate) fn shadow_warning(&self, mut ids: Vec<ObjectId>) -> Result<Option<Warning>> {
-        let federation = self.federation();
-        if federation.sources().len() < 2 {
-            return Ok(None);
-        }
-        ids.sort();
-        let each = ids.par_iter().with_min_len(64).map(|id| federation.conflicts_of(id));
-        let mut found = each.collect::<Result<Vec<_>, _>>().map_err(content)?.concat();
-        let own =
-            federation.sources().iter().zip(&self.origins).filter(|(_, origin)| origin.is_own);
-        let own: Vec<&String> = own.map(|(source, _)| &source.name).collect();
-        for Conflict { standing, differences, omissions, .. } in &mut found {
-            // What another party's version lacks may only be hidden, also within a material.
-            let may_be_hidden = |name| !own.contains(&&*standing) && omissions.contains(&name);
-            differences.retain(|name| *name != "Relationships" && !may_be_hidden(*name));
-        }
-        found.retain(|conflict| !conflict.differences.is_empty());
-        let describe = |Conflict { id, model, standing, differences, .. }: &Conflict| {
-            format!("{id} of {model} differs in {} from that of {standing}", differences.join(", "))
+    pub fn decide(&self, actor: &str, request: DecideRequest) -> Result<DecideResponse> {
+        let (mut decision, scope) =
+            (request.decision.unwrap_or_default(), request.scope.unwrap_or_default());
+        let objects = [&decision.global_id, &decision.other].map(|id| ObjectId::new(id)).into();
+        let building = match decision.kind() {
+            DecisionKind::Forget => None,
+            _ => Some(self.reader.gather_objects(Needs { scope, objects, ..Needs::default() })?),
         };
-        let mut named: Vec<String> = found.iter().take(NAMED).map(describe).collect();
-        named.extend((found.len() > NAMED).then(|| format!("and {} more", found.len() - NAMED)));
-        let message = format!("a copy is overruled: {}; `align` lists all", named.join("; "));
-        Ok((!found.is_empty()).then(|| warning("shadow-differs", message)))
+        self.records.decisions().revise(actor, |decisions| {
+            match &building {
+                Some(building) => decision = building.decide(decisions, &decision)?,
+                None => forget(decisions, &decision.global_id)?,
+            }
+            let Decision { global_id, other, model, .. } = &decision;
+            Ok(format!("{:?} {global_id} {other} {model}", decision.kind()).trim_end().into())
+        })?;
+        let warnings = building.map(|building| building.warnings()).unwrap_or_default();
+        self.await_replicas();
+        Ok(DecideResponse { decision: Some(decision), warnings })
     }
-}
 
-fn place(Place { id, class, name, model, elevation }: Place) -> v1::Place {
-    v1::Place { global_id: id, ifc_class: class.into(), name, model, elevation }
+    /// Lets the subscriptions follow a decision before the next request reads their replicas.
+    fn await_replicas(&self) {
+        if are_places_followed(&self.models.state()) {
+            let live = self.membership.others().into_iter().filter(|member| member.live);
+            let followers: Vec<_> =
+                live.map(|member| self.replicas.follower(&member.name)).collect();
+            let pulls = join_all(followers.iter().map(|follower| follower.pulling().complete()));
+            Handle::current()
+                .block_on(async { tokio::time::timeout(CATCHING_UP, pulls).await.ok() });
+        }
+    }
 }

@@ -1,45 +1,21 @@
-//! Folding a returned file into a model. The merge has the ledger's turn, so it never goes stale.
+//! Folding a returned file into a model. The merge is made within the commit, so it never goes stale.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use ifcfed_client::{Error, Result};
-use ifcfed_edit::{
-    Base, Conflict, Diff, ForeignChange, Integrated, Integration, Others, Resolutions, Side,
-};
+use ifcfed_edit::{Base, ForeignChange, Integrated, Integration, Others};
 use ifcfed_ifc::{Graph, Model, ObjectId};
-use ifcfed_proto::v1::{self, IntegrateRequest, IntegrateResponse, Settlement, Warning};
-use serde::Serialize;
+use ifcfed_proto::v1::{self, IntegrateRequest, IntegrateResponse, Warning};
 
-use super::neighbours::Neighbours;
-use super::proposals::outbox;
+use super::report::{Report, admit_merged, check_conflicts, resolutions};
 use super::tickets::{Contents, Ticket, ticket_in};
-use super::{empty_model, gates, key_hash, listed, locks, received, unmergeable};
-use crate::holdings::{Commit, Exposure, Holdings, Revised};
-use crate::party::Party;
-use crate::reading::warning;
-
-/// What an integration or a proposal does, as clients get it in JSON.
-#[derive(Default, Serialize)]
-pub struct Report {
-    pub diff: Diff,
-    pub conflicts: Vec<Conflict>,
-    pub resolved: Vec<Conflict>,
-    pub foreign: Vec<ForeignChange>,
-}
-
-impl Report {
-    pub fn add(&mut self, result: &Integrated) {
-        let Diff { added, removed, changed, matched } = result.diff.clone();
-        self.diff.added.extend(added);
-        self.diff.removed.extend(removed);
-        self.diff.changed.extend(changed);
-        self.diff.matched.extend(matched);
-        self.conflicts.extend(result.conflicts.iter().cloned());
-        self.resolved.extend(result.resolved.iter().cloned());
-        self.foreign.extend(result.foreign.iter().cloned());
-    }
-}
+use super::{Editing, received};
+use crate::errors::{listed, unmergeable};
+use crate::models::{Commit, Models, Revised, State, Visibility, WrittenBy};
+use crate::objects::key_hash;
+use crate::reading::OtherOwners;
+use crate::store::Store;
+use crate::warnings::warning;
 
 pub struct Outcome {
     /// Without its report.
@@ -47,16 +23,6 @@ pub struct Outcome {
     pub report: Report,
     /// Why nothing was changed.
     pub refusal: Option<Error>,
-}
-
-pub fn resolutions(settlement: Option<Settlement>) -> Result<Resolutions> {
-    let Settlement { prefer, choices } = settlement.unwrap_or_default();
-    let side = |word: &str| word.parse::<Side>().map_err(Error::bad_input);
-    let choices = choices.into_iter().map(|(id, word)| Ok((id, side(&word)?)));
-    Ok(Resolutions {
-        prefer: (!prefer.is_empty()).then(|| side(&prefer)).transpose()?,
-        choices: choices.collect::<Result<_>>()?,
-    })
 }
 
 /// A check-out, as the base of one returned file.
@@ -69,14 +35,19 @@ struct Start {
 }
 
 impl Start {
-    fn find(party: &Party, request: &IntegrateRequest, returned: &Model) -> Result<Option<Start>> {
+    fn find(
+        store: &Store,
+        models: &Models,
+        request: &IntegrateRequest,
+        returned: &Model,
+    ) -> Result<Option<Start>> {
         let given = Some(request.base.trim().to_owned()).filter(|id| !id.is_empty());
         let Some(id) = given.or_else(|| ticket_in(returned.header()).filter(|_| !request.no_base))
         else {
             return Ok(None);
         };
         let hint = "with --no-base the file wins over later changes, and absence deletes nothing";
-        let ticket = Ticket::find(&party.store, &id)?.ok_or_else(|| {
+        let ticket = Ticket::find(store, &id)?.ok_or_else(|| {
             Error::bad_input(format!("the ticket {id:?} has expired, or is not from this server"))
                 .with_hint(hint)
         })?;
@@ -85,146 +56,161 @@ impl Start {
             let told = format!("the file was checked out for the model {own}, not for {asked}");
             return Err(Error::bad_input(told).with_hint(format!("pass --model {own}; {hint}")));
         }
-        let contents = Contents::load(party, &ticket)?;
+        let contents = Contents::load(store, models, &ticket)?;
         let base = contents.base_for(returned)?;
-        let (selected, origin) = (contents.selected_in(&base), ticket.origin(party)?);
+        let (selected, origin) = (contents.selected_in(&base), ticket.origin(models)?);
         Ok(Some(Start { ticket, contents, base, selected, origin }))
     }
 }
 
-pub fn integrate(
-    party: &Arc<Party>,
-    user: &str,
-    request: IntegrateRequest,
-    returned: Model,
-) -> Result<Outcome> {
-    let (name, resolutions) = (&request.model, &resolutions(request.settlement.clone())?);
-    let start = Start::find(party, &request, &returned)?;
-    let holdings = party.ledger.holdings();
-    let own = holdings.models.get(name);
-    // Only the owner's version tells which of a shadow's property sets are this party's additions.
-    let is_unmatched_shadow = |id: &ObjectId, neighbours: &Neighbours| {
-        holdings.claims.foreign_owner(id).is_some()
-            && own.and_then(|own| own.model.get(id)).is_some_and(|entry| !entry.stand_in)
-            && neighbours.holder_of(id).is_none()
-    };
-    let mut neighbours = Neighbours::at_hand(party);
-    if start.is_none()
-        || returned
-            .entries()
-            .any(|entry| !entry.stand_in && is_unmatched_shadow(&entry.id, &neighbours))
-    {
-        neighbours = Neighbours::asked(party, &returned);
-    }
-    let neighbours = neighbours.with_received(received::beside(&holdings, name));
-    let own = own.filter(|_| start.is_none());
-    let graph = &neighbours.graph(&returned, own.map(|own| &own.model))?;
+impl Editing {
+    pub fn integrate(
+        &self,
+        user: &str,
+        request: IntegrateRequest,
+        returned: Model,
+    ) -> Result<Outcome> {
+        let (name, resolutions) = (&request.model, &resolutions(request.settlement.clone())?);
+        let start = Start::find(&self.store, &self.models, &request, &returned)?;
+        let state = self.models.state();
+        let own = state.models.get(name);
+        // Only the owner's version tells which of a shadow's property sets are this party's additions.
+        let is_unmatched_shadow = |id: &ObjectId, others: &OtherOwners| {
+            state.claims.foreign_owner(id).is_some()
+                && own.and_then(|own| own.model.get(id)).is_some_and(|entry| !entry.stand_in)
+                && others.holder_of(id).is_none()
+        };
+        let mut others = self.reader.other_owners_at_hand();
+        if start.is_none()
+            || returned
+                .entries()
+                .any(|entry| !entry.stand_in && is_unmatched_shadow(&entry.id, &others))
+        {
+            others = self.reader.other_owners(&returned);
+        }
+        let others =
+            others.after(received::beside(&state, name).into_iter().map(received::as_owner));
+        let own = own.filter(|_| start.is_none());
+        let graph = &others.graph(&returned, own.map(|own| &own.model))?;
 
-    let mut commit = party.ledger.begin();
-    let (latest, claims) = (commit.next.models.get(name).cloned(), commit.next.claims.clone());
-    let current = latest.as_ref().map_or_else(|| empty_model(party), |own| own.model.clone());
-    let owner_of = &|id: &ObjectId| {
-        let at_check_out = || start.as_ref()?.contents.foreign.get(&key_hash(id))?.as_deref();
-        let owner = claims.foreign_owner(id).or_else(|| neighbours.holder_of(id));
-        owner
-            .or_else(at_check_out)
-            .filter(|o| received::is_model(o) || !claims.is_owned(id))
-            .map(Into::into)
-    };
-    let mut result = ifcfed_edit::integrate(&Integration {
-        current: &current,
-        returned: &returned,
-        base: start.as_ref().map(|start| Base {
-            model: &start.base,
-            selected: &start.selected,
-            origin: Some(&start.origin),
-        }),
-        others: Some(Others { graph, owner_of }),
-        resolutions,
-    })
-    .map_err(unmergeable)?;
-    let ticket = start.as_ref().map(|start| &start.ticket);
-    let elsewhere = received::fold(party, &commit.next, ticket, &mut result, resolutions)?;
-
-    let (mut report, mut response) = (Report::default(), IntegrateResponse::default());
-    response.warnings = neighbours.warnings.clone();
-    response.warnings.extend(repeats(&commit.next, name, &result));
-    let has_changes = !result.changes.is_empty() || result.model.loose() != current.loose();
-    let revised = |name, result: &Integrated| Revised {
-        name,
-        model: result.model.clone(),
-        author: user,
-        message: &request.message,
-    };
-    // Each model with its result, and whether that differs from it.
-    let others =
-        elsewhere.iter().map(|(name, result)| (&name[..], result, !result.changes.is_empty()));
-    let all = Vec::from_iter(others.chain([(&name[..], &result, has_changes)]));
-    all.iter().for_each(|(_, result, _)| report.add(result));
-    let refusal = check_ownership(&result, request.propose)
-        .and_then(|()| elsewhere.iter().try_for_each(|(_, result)| check_ownership(result, false)))
-        .and_then(|()| {
-            let is_unseen = |id: &&ObjectId| {
-                current.get(id).is_some_and(|e| !e.stand_in) && neighbours.holder_of(id).is_none()
-            };
-            let changed = result.changes.iter().map(|change| change.id()).filter(is_unseen);
-            check_shadows(changed.filter_map(|id| Some((id, claims.foreign_owner(id)?))))
+        let mut commit = self.models.begin();
+        let (latest, claims) =
+            (commit.state().models.get(name).cloned(), commit.state().claims.clone());
+        let current = latest.as_ref().map_or_else(|| self.models.empty(), |own| own.model.clone());
+        let owner_of = &|id: &ObjectId| {
+            let at_check_out = || start.as_ref()?.contents.foreign.get(&key_hash(id))?.as_deref();
+            let owner = claims.foreign_owner(id).or_else(|| others.holder_of(id));
+            owner
+                .or_else(at_check_out)
+                .filter(|o| received::is_model(o) || !claims.is_owned(id))
+                .map(Into::into)
+        };
+        let mut result = ifcfed_edit::integrate(&Integration {
+            current: &current,
+            returned: &returned,
+            base: start.as_ref().map(|start| Base {
+                model: &start.base,
+                selected: &start.selected,
+                origin: Some(&start.origin),
+            }),
+            others: Some(Others { graph, owner_of }),
+            resolutions,
         })
-        .and_then(|()| check_deletions(&result, request.force))
-        .and_then(|()| {
-            all.iter().try_for_each(|&(name, result, differs)| match differs {
-                true => check(party, &commit, &revised(name, result), result),
-                false => check_conflicts(result),
+        .map_err(unmergeable)?;
+        let ticket = start.as_ref().map(|start| &start.ticket);
+        let elsewhere =
+            received::fold(&self.models, commit.state(), ticket, &mut result, resolutions)?;
+
+        let (mut report, mut response) = (Report::default(), IntegrateResponse::default());
+        response.warnings = others.warnings.clone();
+        response.warnings.extend(repeats(commit.state(), name, &result));
+        let has_changes = !result.changes.is_empty() || result.model.loose() != current.loose();
+        let revised = |name, result: &Integrated| Revised {
+            name,
+            model: result.model.clone(),
+            author: user,
+            message: &request.message,
+            by: WrittenBy::User,
+        };
+        // Each model with its result, and whether that differs from it.
+        let received =
+            elsewhere.iter().map(|(name, result)| (&name[..], result, !result.changes.is_empty()));
+        let all = Vec::from_iter(received.chain([(&name[..], &result, has_changes)]));
+        all.iter().for_each(|(_, result, _)| report.add(result));
+        let admitted = check_ownership(&result, request.propose)
+            .and_then(|()| {
+                elsewhere.iter().try_for_each(|(_, result)| check_ownership(result, false))
             })
-        })
-        .err();
-    let mut revision = latest.map(|own| own.revision.to_wire());
-    if refusal.is_none() && !request.dry_run {
-        response.proposals = queue(party, &mut commit, &revised(name, &result), &result)?;
-        if let Some(ticket) = ticket.filter(|_| !request.keep_lock) {
-            locks::end(party, &mut commit, &ticket.id, user)?;
-        }
-        let exposure = if request.draft { Exposure::Draft } else { Exposure::AsBefore };
-        for (model, result, _) in all.into_iter().filter(|(.., differs)| *differs) {
-            let summary = Some(result.diff.summary());
-            let made = commit.revise_as(revised(model, result), exposure, summary)?;
-            if model != name {
-                let told = format!("the edits of received objects went to {model}@{}", made.number);
-                response.warnings.push(warning("other-model", told));
+            .and_then(|()| {
+                let is_unseen = |id: &&ObjectId| {
+                    current.get(id).is_some_and(|e| !e.stand_in) && others.holder_of(id).is_none()
+                };
+                let changed = result.changes.iter().map(|change| change.id()).filter(is_unseen);
+                check_shadows(changed.filter_map(|id| Some((id, claims.foreign_owner(id)?))))
+            })
+            .and_then(|()| check_deletions(&result, request.force))
+            .and_then(|()| {
+                let admit = |&(name, result, differs)| match differs {
+                    true => Ok(Some((
+                        name,
+                        result,
+                        admit_merged(&commit, revised(name, result), result)?,
+                    ))),
+                    false => check_conflicts(result).map(|()| None),
+                };
+                all.iter().filter_map(|each| admit(each).transpose()).collect::<Result<Vec<_>>>()
+            });
+        let refusal = admitted.as_ref().err().cloned();
+        let mut revision = latest.map(|own| own.revision.to_wire());
+        if let Ok(admitted) = admitted
+            && !request.dry_run
+        {
+            response.proposals = self.queue(&mut commit, &revised(name, &result), &result)?;
+            if let Some(ticket) = ticket.filter(|_| !request.keep_lock) {
+                self.end_lock(&mut commit, &ticket.id, user)?;
             }
-            (revision, response.stored) = (Some(made.to_wire()), true);
+            let visibility = if request.draft { Visibility::Draft } else { Visibility::AsBefore };
+            for (model, result, admitted) in admitted {
+                let summary = Some(result.diff.summary());
+                let made = commit.apply(admitted, visibility, summary)?;
+                if model != name {
+                    let told =
+                        format!("the edits of received objects went to {model}@{}", made.number);
+                    response.warnings.push(warning("other-model", told));
+                }
+                (revision, response.stored) = (Some(made.to_wire()), true);
+            }
+            if response.stored {
+                commit.finish()?;
+            } else {
+                commit.finish_without_change()?;
+            }
+            if !response.proposals.is_empty() {
+                self.outbox.post_soon();
+            }
         }
-        if response.stored {
-            commit.finish()?;
-        } else {
-            commit.finish_aside()?;
-        }
-        if !response.proposals.is_empty() {
-            party.editing.posting.request();
-        }
+        response.revision = Some(v1::Revision {
+            model: revision.as_ref().map_or(name, |made| &made.model).clone(),
+            added: report.diff.added.len() as u64,
+            changed: report.diff.changed.len() as u64,
+            removed: report.diff.removed.len() as u64,
+            ..revision.unwrap_or_default()
+        });
+        Ok(Outcome { response, report, refusal })
     }
-    response.revision = Some(v1::Revision {
-        model: revision.as_ref().map_or(name, |made| &made.model).clone(),
-        added: report.diff.added.len() as u64,
-        changed: report.diff.changed.len() as u64,
-        removed: report.diff.removed.len() as u64,
-        ..revision.unwrap_or_default()
-    });
-    Ok(Outcome { response, report, refusal })
-}
 
-/// Refuses a merged model for a lock, an open conflict or a gate.
-pub fn check(party: &Party, commit: &Commit, revised: &Revised, result: &Integrated) -> Result<()> {
-    locks::check_write(party, &commit.next, revised)?;
-    check_conflicts(result)?;
-    gates::check(party, revised.name, &revised.model)
-}
-
-fn check_conflicts(result: &Integrated) -> Result<()> {
-    match result.conflicts.len() {
-        0 => Ok(()),
-        count => Err(Error::conflict(format!("open conflicts: {count}; nothing was changed"))
-            .with_hint("settle them with --prefer ours|theirs, or --resolutions FILE")),
+    fn queue(
+        &self,
+        commit: &mut Commit,
+        revised: &Revised,
+        result: &Integrated,
+    ) -> Result<BTreeMap<String, String>> {
+        let mut ids = BTreeMap::new();
+        for proposal in &result.proposals {
+            let id = self.outbox.queue(commit, revised, proposal, &result.foreign)?;
+            ids.insert(proposal.owner.clone(), id);
+        }
+        Ok(ids)
     }
 }
 
@@ -262,23 +248,9 @@ fn check_deletions(result: &Integrated, is_forced: bool) -> Result<()> {
     Err(Error::conflict(told).with_hint("if the tool exported all that it should, pass --force"))
 }
 
-fn queue(
-    party: &Party,
-    commit: &mut Commit,
-    revised: &Revised,
-    result: &Integrated,
-) -> Result<BTreeMap<String, String>> {
-    let mut ids = BTreeMap::new();
-    for proposal in &result.proposals {
-        let id = outbox::queue(party, commit, revised, proposal, &result.foreign)?;
-        ids.insert(proposal.owner.clone(), id);
-    }
-    Ok(ids)
-}
-
 /// Tells of elements that the file adds, though another of the party's models has them.
-fn repeats(holdings: &Holdings, name: &str, result: &Integrated) -> Vec<Warning> {
-    let others = holdings.models.iter().filter(|(other, _)| *other != name);
+fn repeats(state: &State, name: &str, result: &Integrated) -> Vec<Warning> {
+    let others = state.models.iter().filter(|(other, _)| *other != name);
     let count = |model: &Model| {
         let is_there = |id| {
             model.get(id).is_some_and(|entry| !entry.stand_in)

@@ -14,14 +14,16 @@ use ifcfed_mvd::ViewSource;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 
-use super::{empty_model, key_hash, listed};
-use crate::errors::content;
-use crate::party::Party;
+use crate::errors::{content, listed};
+use crate::models::Models;
+use crate::objects::key_hash;
 use crate::store::{Batch, Store, Table};
 
 const TICKETS: Table<Ticket> = Table::new("tickets");
+
 /// A row is an encoded [`StoredContents`].
 const CONTENTS: Table<()> = Table::new("ticket");
+
 const HEADER_MARK: &str = "IfcfedTicket [";
 
 /// The ticket that a check-out wrote into a file's header.
@@ -64,9 +66,9 @@ impl Ticket {
     }
 
     /// The party's model as it was at the check-out.
-    pub fn origin(&self, party: &Party) -> Result<Model> {
-        let Some(number) = self.origin else { return Ok(empty_model(party)) };
-        Ok(party.ledger.model_at(&self.model, &number.to_string())?.model.clone())
+    pub fn origin(&self, models: &Models) -> Result<Model> {
+        let Some(number) = self.origin else { return Ok(models.empty()) };
+        Ok(models.model_at(&self.model, &number.to_string())?.model.clone())
     }
 
     pub fn put(&self, batch: &mut Batch) -> Result<()> {
@@ -93,7 +95,7 @@ pub struct Contents {
     /// The objects that hold anything of another party's, with that party if it owns them.
     pub foreign: HashMap<Hash, Option<String>>,
     /// The objects that were erased, with the digests of their meaning.
-    pub lapsed: HashMap<Hash, Hash>,
+    pub erased: HashMap<Hash, Hash>,
 }
 
 #[derive(Message)]
@@ -113,7 +115,7 @@ struct StoredContents {
     #[prost(bytes, repeated, tag = "6")]
     foreign: Vec<Vec<u8>>,
     #[prost(bytes, repeated, tag = "7")]
-    lapsed: Vec<Vec<u8>>,
+    erased: Vec<Vec<u8>>,
 }
 
 fn joined(hash: &Hash, rest: &[u8]) -> Vec<u8> {
@@ -126,8 +128,8 @@ fn split(items: &[Vec<u8>]) -> impl Iterator<Item = (Hash, &[u8])> {
 
 impl Contents {
     /// The party's own chunks stay for good, so only the others are copied.
-    pub fn put(&self, party: &Party, ticket: &Ticket, batch: &mut Batch) -> Result<()> {
-        let (own, mut chunks) = (party.ledger.revisions.chunks(), Vec::new());
+    pub fn put(&self, models: &Models, ticket: &Ticket, batch: &mut Batch) -> Result<()> {
+        let (own, mut chunks) = (models.revisions().chunks(), Vec::new());
         let is_own = |hash| own.find_packed(hash).map(|found| found.is_some());
         let copy = |hash, packed: Packed| {
             chunks.push(joined(&hash, packed.as_bytes()));
@@ -144,27 +146,26 @@ impl Contents {
             chunks,
             selected: self.selected.iter().map(|id| joined(id, &[])).collect(),
             foreign: self.foreign.iter().map(owned).collect(),
-            lapsed: self.lapsed.iter().map(|(id, digest)| joined(id, &digest.0)).collect(),
+            erased: self.erased.iter().map(|(id, digest)| joined(id, &digest.0)).collect(),
         };
         batch.put_bytes(&CONTENTS.key(&ticket.id), &stored.encode_to_vec());
         Ok(())
     }
 
-    pub fn load(party: &Party, ticket: &Ticket) -> Result<Contents> {
+    pub fn load(store: &Store, models: &Models, ticket: &Ticket) -> Result<Contents> {
         let damaged = || {
             Error::internal(format!("the check-out {} is damaged", ticket.id))
                 .with_hint("check out again")
         };
         let mut stored = None;
-        party.store.scan(&CONTENTS.key(&ticket.id), |_, row| {
+        store.scan(&CONTENTS.key(&ticket.id), |_, row| {
             stored = StoredContents::decode(row).ok();
             Ok(())
         })?;
         let stored = stored.ok_or_else(damaged)?;
         let mut copied = PackedChunks::default();
         split(&stored.chunks).for_each(|(hash, bytes)| copied.insert(hash, Packed::new(bytes)));
-        let stores: [Arc<dyn Chunks>; 2] =
-            [Arc::new(copied), party.ledger.revisions.chunks().clone()];
+        let stores: [Arc<dyn Chunks>; 2] = [Arc::new(copied), models.revisions().chunks().clone()];
         let entries = stored.entries.iter().map(|entry| Entry::from_bytes(entry).map(Arc::new));
         let owner = |name: &[u8]| (!name.is_empty()).then(|| String::from_utf8_lossy(name).into());
         Ok(Contents {
@@ -176,7 +177,7 @@ impl Contents {
             ),
             selected: split(&stored.selected).map(|(id, _)| id).collect(),
             foreign: split(&stored.foreign).map(|(id, name)| (id, owner(name))).collect(),
-            lapsed: split(&stored.lapsed)
+            erased: split(&stored.erased)
                 .filter_map(|(id, digest)| Some((id, Hash::from_slice(digest)?)))
                 .collect(),
         })
@@ -187,11 +188,11 @@ impl Contents {
     }
 
     /// Keeps no more of these objects than tells whether a file still has them as they were.
-    pub fn lapse(&mut self, ids: Vec<ObjectId>) -> Result<()> {
+    pub fn erase(&mut self, ids: Vec<ObjectId>) -> Result<()> {
         let digests = Digests::of_meaning();
         for entry in ids.iter().filter_map(|id| self.model.get(id)) {
             let digest = digests.object(entry, &**self.model.chunks()).map_err(content)?;
-            self.lapsed.insert(key_hash(&entry.id), digest);
+            self.erased.insert(key_hash(&entry.id), digest);
         }
         self.model = self.model.clone().with_changes(ids.into_iter().map(Change::Remove));
         Ok(())
@@ -199,12 +200,12 @@ impl Contents {
 
     /// The base for a returned file, which gives back the erased objects that it has not touched.
     pub fn base_for(&self, returned: &Model) -> Result<Model> {
-        if self.lapsed.is_empty() {
+        if self.erased.is_empty() {
             return Ok(self.model.clone());
         }
         let (digests, mut untouched, mut touched) = (Digests::of_meaning(), Vec::new(), Vec::new());
         for entry in returned.entries() {
-            let Some(digest) = self.lapsed.get(&key_hash(&entry.id)) else { continue };
+            let Some(digest) = self.erased.get(&key_hash(&entry.id)) else { continue };
             match digests.object(entry, &**returned.chunks()).map_err(content)? == *digest {
                 true => untouched.push(Change::Put(entry.clone())),
                 false => touched.push(format!("{} {}", entry.class, entry.id.global_id())),

@@ -8,44 +8,25 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use futures::FutureExt;
-use futures::future::{BoxFuture, select_all};
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::{Change, Entry, Graph, Hash, Model, ObjectId};
 use ifcfed_mvd::Context;
 use ifcfed_proto::v1::{ObjectEvent, WatchResponse};
 use parking_lot::Mutex;
-use tokio::sync::watch::Receiver;
+use tokio::sync::mpsc;
 
-use super::nothing_like;
+use crate::background::InBackground;
+use crate::delivery::Delivery;
 use crate::errors::{content, unevaluable};
-use crate::party::Party;
-use crate::replication::{Delivery, Followers, Replica};
-use crate::revisions::Revision;
+use crate::models::{Models, Revision};
+use crate::objects::empty_like;
+use crate::replicas::{Replica, Replicas};
+use crate::users::Users;
 use crate::views::CompiledView;
 
 const SNAPSHOTS: usize = 32;
+
 const EVENTS_IN_MESSAGE: usize = 250;
-
-/// Ends a wait at the first change since it was made.
-pub struct Wakers(Vec<BoxFuture<'static, ()>>);
-
-impl Wakers {
-    pub fn of_replicas(party: &Arc<Party>) -> Wakers {
-        let wakers = Wakers(Vec::new()).and(party.membership.watch());
-        let others = party.membership.others().into_iter();
-        others.fold(wakers, |wakers, other| wakers.and(Followers::of(party, &other.name).watch()))
-    }
-
-    pub fn and<T: Send + Sync + 'static>(mut self, mut changes: Receiver<T>) -> Wakers {
-        self.0.push(async move { _ = changes.changed().await }.boxed());
-        self
-    }
-
-    pub async fn wait(self) {
-        select_all(self.0).await;
-    }
-}
 
 /// Which versions of which objects the replicas had, by owner.
 #[derive(Clone, Default)]
@@ -65,7 +46,7 @@ impl Snapshot {
 
 /// The states that the latest cursors name.
 #[derive(Default)]
-pub struct Snapshots(Mutex<VecDeque<(String, Snapshot)>>);
+struct Snapshots(Mutex<VecDeque<(String, Snapshot)>>);
 
 impl Snapshots {
     fn keep(&self, snapshot: &Snapshot) {
@@ -91,17 +72,16 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn new(party: &Party, view: Arc<CompiledView>, cursor: &str) -> Result<Watcher> {
-        let (latest, now) =
-            (party.ledger.holdings().change, Snapshot::of(&party.followers.replicas()));
-        party.editing.snapshots.keep(&now);
+    pub fn new(all: &Watches, view: Arc<CompiledView>, cursor: &str) -> Result<Watcher> {
+        let (latest, now) = (all.models.state().change, Snapshot::of(&all.replicas.all()));
+        all.snapshots.keep(&now);
         let (change, snapshot) = match cursor.split_once('-') {
             _ if cursor.is_empty() => (Some(latest), Some(now)),
             _ if cursor == "0" => (Some(0), Some(Snapshot::default())),
             Some((change, name)) if name == Snapshot::default().name() => {
                 (change.parse().ok(), Some(Snapshot::default()))
             }
-            Some((change, name)) => (change.parse().ok(), party.editing.snapshots.find(name)),
+            Some((change, name)) => (change.parse().ok(), all.snapshots.find(name)),
             None => (None, None),
         };
         let change = change.filter(|change| *change <= latest).ok_or_else(|| {
@@ -111,30 +91,30 @@ impl Watcher {
         Ok(Watcher { view, change, snapshot, selected: None })
     }
 
-    pub fn cursor(&self) -> String {
+    fn cursor(&self) -> String {
         let name = self.snapshot.as_ref().map_or_else(|| "unknown".into(), Snapshot::name);
         format!("{}-{name}", self.change)
     }
 
     /// The next messages: those of one revision, or else of the replicas. `None` once up to date.
-    pub fn step(&mut self, party: &Party) -> Result<Option<Vec<WatchResponse>>> {
-        let (holdings, earlier) = (party.ledger.holdings(), self.cursor());
+    fn step(&mut self, all: &Watches) -> Result<Option<Vec<WatchResponse>>> {
+        let (state, earlier) = (all.models.state(), self.cursor());
         let mut unseen = Vec::new();
-        for own in holdings.models.values() {
+        for own in state.models.values() {
             let mut next = Some(own.revision.clone());
             while let Some(revision) = next.filter(|revision| revision.change > self.change) {
-                next = party.ledger.revisions.parent(&revision)?;
+                next = all.models.revisions().parent(&revision)?;
                 unseen.push(revision);
             }
         }
         let mut events = Vec::new();
         if let Some(change) = unseen.iter().map(|revision| revision.change).min() {
             for revision in unseen.into_iter().filter(|revision| revision.change == change) {
-                events.extend(self.of_revision(party, revision)?);
+                events.extend(self.of_revision(all, revision)?);
             }
             self.change = change;
         } else {
-            events = self.of_replicas(party)?;
+            events = self.of_replicas(all)?;
             if events.is_empty() && earlier == self.cursor() {
                 return Ok(None);
             }
@@ -151,11 +131,11 @@ impl Watcher {
         Ok(self.view.select_among(model, ids, &Context::default()).map_err(unevaluable)?.ids)
     }
 
-    fn of_revision(&self, party: &Party, revision: Revision) -> Result<Vec<ObjectEvent>> {
-        let parent = party.ledger.revisions.parent(&revision)?;
-        let before = parent.map(|parent| party.ledger.open(parent)).transpose()?;
-        let after = party.ledger.open(revision)?;
-        let before = before.map_or_else(|| nothing_like(&after.model), |own| own.model.clone());
+    fn of_revision(&self, all: &Watches, revision: Revision) -> Result<Vec<ObjectEvent>> {
+        let parent = all.models.revisions().parent(&revision)?;
+        let before = parent.map(|parent| all.models.open(parent)).transpose()?;
+        let after = all.models.open(revision)?;
+        let before = before.map_or_else(|| empty_like(&after.model), |own| own.model.clone());
         let diff = ifcfed_edit::diff(&before, &after.model).map_err(content)?;
         let renewed: BTreeMap<_, _> = diff.matched.iter().map(|m| (&m.to, &m.from)).collect();
         let mut kinds: BTreeMap<&ObjectId, &str> = BTreeMap::new();
@@ -175,7 +155,7 @@ impl Watcher {
             let is_selected =
                 selected.contains(id) || earlier.is_some_and(|id| selected.contains(*id));
             let Some(entry) = model.get(id).filter(|_| is_selected) else { continue };
-            let Some(event) = event(kind, entry, party.membership.name()) else { continue };
+            let Some(event) = event(kind, entry, all.models.party()) else { continue };
             events.push(ObjectEvent {
                 name: name_in(model, id)?,
                 revision: Some(after.revision.to_wire()),
@@ -186,8 +166,8 @@ impl Watcher {
         Ok(events)
     }
 
-    fn of_replicas(&mut self, party: &Party) -> Result<Vec<ObjectEvent>> {
-        let (replicas, mut events) = (party.followers.replicas(), Vec::new());
+    fn of_replicas(&mut self, all: &Watches) -> Result<Vec<ObjectEvent>> {
+        let (replicas, mut events) = (all.replicas.all(), Vec::new());
         let before = self.snapshot.take().unwrap_or_else(|| {
             events.push(ObjectEvent { kind: "reset".into(), ..ObjectEvent::default() });
             Snapshot::default()
@@ -234,7 +214,7 @@ impl Watcher {
             }
         }
         let snapshot = Snapshot::of(&replicas);
-        party.editing.snapshots.keep(&snapshot);
+        all.snapshots.keep(&snapshot);
         (self.snapshot, self.selected) = (Some(snapshot), Some(selected));
         Ok(events)
     }
@@ -254,4 +234,60 @@ fn event(kind: &str, entry: &Entry, party: &str) -> Option<ObjectEvent> {
 
 fn name_in(model: &Model, id: &ObjectId) -> Result<Option<String>> {
     Ok(model.object(id).map_err(content)?.and_then(|object| object.name().map(Into::into)))
+}
+
+pub struct Watches {
+    models: Arc<Models>,
+    replicas: Arc<Replicas>,
+    users: Arc<Users>,
+    snapshots: Snapshots,
+}
+
+impl Watches {
+    pub fn new(models: &Arc<Models>, replicas: &Arc<Replicas>, users: &Arc<Users>) -> Watches {
+        Watches {
+            models: models.clone(),
+            replicas: replicas.clone(),
+            users: users.clone(),
+            snapshots: Snapshots::default(),
+        }
+    }
+
+    /// Sends the changes until the caller goes, or its user does; if `once`, until it is up to date.
+    pub async fn follow<E>(
+        self: &Arc<Self>,
+        mut watcher: Watcher,
+        token: &str,
+        once: bool,
+        sender: &mpsc::Sender<Result<WatchResponse, E>>,
+    ) -> Result<()> {
+        let mark =
+            |watcher: &Watcher| WatchResponse { events: Vec::new(), cursor: watcher.cursor() };
+        let send = async |message| {
+            sender.send(Ok(message)).await.map_err(|_| Error::unreachable("the caller has gone"))
+        };
+        let mut has_begun = false;
+        loop {
+            let next_change = self.replicas.next_change().and(self.models.watch());
+            if self.users.with_token(token).is_none() {
+                return Err(Error::unauthenticated("the watch's user was removed"));
+            }
+            let start = mark(&watcher);
+            let step = move |this: &Arc<Self>| watcher.step(this).map(|step| (watcher, step));
+            let messages;
+            (watcher, messages) = self.in_background(step).await?;
+            if !std::mem::replace(&mut has_begun, true) {
+                send(start).await?;
+            }
+            match messages {
+                Some(messages) => {
+                    for message in messages {
+                        send(message).await?;
+                    }
+                }
+                None if once => return send(mark(&watcher)).await,
+                None => next_change.wait().await,
+            }
+        }
+    }
 }

@@ -12,21 +12,14 @@ use ifcfed_proto::v1::{Access, ObjectRow, Warning};
 use ifcfed_tables::{Link, Links, Table};
 use rayon::prelude::*;
 
-use super::{PLACES, joined_ids, leave_out_unsupported, narrowing, warning};
-use crate::coordination::refused;
-use crate::errors::{content, uncombinable, unevaluable};
-use crate::replication::Replica;
-use crate::sharing::Claims;
-
-/// Whose a source is.
-#[derive(Clone)]
-pub(crate) struct Origin {
-    pub owner: String,
-    pub is_own: bool,
-    /// Of another party's model, the part that is here for its own sake. The rest are places
-    /// that only complete the spatial tree.
-    pub delivered: Option<Model>,
-}
+use super::unsupported::leave_out_unsupported;
+use super::{joined_ids, narrowing};
+use crate::errors::{bad_table, content, uncombinable, unevaluable};
+use crate::objects::PLACES;
+use crate::overview::Origin;
+use crate::policy::Claims;
+use crate::replicas::Replica;
+use crate::warnings::warning;
 
 /// How an extract is written.
 #[derive(Clone, Copy, Default)]
@@ -126,7 +119,7 @@ impl Building {
 
     fn link_of(&self, table: Arc<Table>) -> Result<Link> {
         let resolve = |id: &str| self.federation.resolve(&ObjectId::new(id)).global_id().to_owned();
-        Link::new(table, &self.context, &resolve).map_err(refused)
+        Link::new(table, &self.context, &resolve).map_err(bad_table)
     }
 
     /// What a user should know of all that was asked so far.

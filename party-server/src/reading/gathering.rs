@@ -2,32 +2,27 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 use futures::future::join_all;
-use ifcfed_client::{Connection, Error, ErrorKind, Result};
+use ifcfed_client::{Error, ErrorKind, Result};
 use ifcfed_federation::{Options, Source};
-use ifcfed_ifc::{Class, ObjectId};
+use ifcfed_ifc::{Class, Model, ObjectId};
 use ifcfed_mvd::{Context, Key, Question, View};
-use ifcfed_proto::v1::{FetchRequest, MatchRequest, Member, Scope, Warning};
+use ifcfed_proto::v1::{self, FetchRequest, MatchRequest, Member, Scope, Warning};
 use ifcfed_tables::{Links, Table, names_read};
 use tokio::runtime::Handle;
 
-use super::atlas::Atlas;
-use super::building::Origin;
-use super::lens::Lens;
-use super::sources::{Foreign, sources};
-use super::{Building, calls, places, questions, warning};
-use crate::coordination::{offers, tags};
+use super::Reader;
+use super::building::Building;
+use crate::calls::{self, PeerLink};
+use crate::delivery::Delivery;
 use crate::errors::Failure;
-use crate::holdings::Holdings;
-use crate::party::Party;
-use crate::replication::{Delivery, Followers, Replica, contested};
-use crate::views::CompiledView;
-
-/// How long a request waits for a pull that a notice has just set off.
-pub const CATCHING_UP: Duration = Duration::from_secs(2);
+use crate::models::State;
+use crate::overview::{Foreign, Origin, Overview, ranked_sources};
+use crate::replicas::{CATCHING_UP, Replica, are_places_followed};
+use crate::views::{CompiledView, ViewContext, questions};
+use crate::warnings::warning;
 
 /// How much of the selected objects a request reads.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -63,7 +58,7 @@ struct Other {
     member: Member,
     replica: Arc<Replica>,
     /// Set while the owner itself is asked; otherwise its replica serves.
-    link: Option<Connection>,
+    link: Option<PeerLink>,
     fetched: Delivery,
     places: Delivery,
 }
@@ -75,53 +70,81 @@ impl Other {
 }
 
 struct Gathering<'g> {
-    party: &'g Arc<Party>,
+    reader: &'g Reader,
     view: &'g CompiledView,
     needs: Needs<'g>,
-    holdings: Arc<Holdings>,
+    state: Arc<State>,
     others: Vec<Other>,
     tables: Vec<(String, Arc<Table>)>,
     warnings: Vec<Warning>,
 }
 
-/// The building on which a view gives its true result. It blocks, and asks the owners side by side.
-pub fn gather(
-    party: &Arc<Party>,
-    view: &CompiledView,
-    scope: Scope,
-    need: Need,
-    options: Options,
-) -> Result<Building> {
-    gather_with(party, view, Needs { scope, need, options, ..Needs::default() })
-}
+impl Reader {
+    /// The building on which a view gives its true result. It blocks, and asks the owners side by side.
+    pub fn gather(
+        &self,
+        view: &CompiledView,
+        scope: Scope,
+        need: Need,
+        options: Options,
+    ) -> Result<Building> {
+        self.gather_with(view, Needs { scope, need, options, ..Needs::default() })
+    }
 
-/// As [`gather`], for a request that needs more than its view says.
-pub fn gather_with(party: &Arc<Party>, view: &CompiledView, mut needs: Needs) -> Result<Building> {
-    let (me, mut warnings) = (party.membership.name(), Vec::new());
-    let tag = tags::of_scope(party, &needs.scope, &mut warnings)?;
-    let then = tag.as_ref().map(|tag| tag.change_of(me));
-    needs.options.decisions = party.coordination.decisions_at(then)?;
-    let holdings =
-        then.map_or(Ok(party.ledger.holdings()), |then| tags::holdings_at(party, then))?;
-    let names = names_read(needs.tables_of.unwrap_or(view), needs.columns);
-    let mut tables = party.coordination.own_tables(&names, then)?;
-    if !needs.own_tables_only {
-        let lacking = names.into_iter().filter(|name| tables.iter().all(|(own, _)| own != name));
-        tables.extend(offers::fetch(party, &lacking.collect(), &needs.scope, &mut warnings)?);
-    }
-    let mut gathering =
-        Gathering { party, view, needs, holdings, others: Vec::new(), tables, warnings };
-    for member in party.membership.others() {
-        if tag.as_ref().is_none_or(|tag| tag.change_of(&member.name) > 0) {
-            gathering.add(member)?;
+    /// As [`Reader::gather`], for a request that needs more than its view says.
+    pub fn gather_with(&self, view: &CompiledView, mut needs: Needs) -> Result<Building> {
+        let (me, mut warnings) = (self.membership.name(), Vec::new());
+        let tag = self.records.tags().of_scope(&needs.scope, &mut warnings)?;
+        let then = tag.as_ref().map(|tag| tag.change_of(me));
+        needs.options.decisions = self.records.decisions().at(then)?;
+        let state = then.map_or(Ok(self.models.state()), |then| self.models.state_at(then))?;
+        let names = names_read(needs.tables_of.unwrap_or(view), needs.columns);
+        let mut tables = self.records.tables().tables(&names, then)?;
+        if !needs.own_tables_only {
+            let lacking =
+                names.into_iter().filter(|name| tables.iter().all(|(own, _)| own != name));
+            tables.extend(self.offered.fetch(&lacking.collect(), &needs.scope, &mut warnings)?);
         }
+        let mut gathering =
+            Gathering { reader: self, view, needs, state, others: Vec::new(), tables, warnings };
+        for member in self.membership.others() {
+            if tag.as_ref().is_none_or(|tag| tag.change_of(&member.name) > 0) {
+                gathering.add(member)?;
+            }
+        }
+        gathering.run()
     }
-    gathering.run()
+
+    /// A building with what a selector selects, and what `needs` names.
+    pub fn gather_beside(&self, selector: &str, needs: Needs) -> Result<Building> {
+        self.gather_with(&*self.views.selector(selector)?, needs)
+    }
+
+    /// A building with these objects, for reading only.
+    pub fn gather_objects(&self, needs: Needs) -> Result<Building> {
+        let options = Options { lazy_shapes: true, ..Options::default() };
+        self.gather_beside("IfcSite", Needs { options, ..needs })
+    }
+
+    /// The projects alone, in place of a building that has none because the view selects nothing.
+    pub fn projects_for(&self, building: Building, scope: Scope) -> Result<Building> {
+        let view = v1::View { text: Class::IfcProject.name().into(), ..Default::default() };
+        // Every owner that the view needs has answered, so one that is down now is not missed.
+        let scope = Scope { allow_partial: true, ..scope };
+        let mut projects = self.gather(
+            &*self.views.of_user(Some(view))?,
+            scope,
+            Need::Objects,
+            Default::default(),
+        )?;
+        projects.warnings = building.warnings;
+        Ok(projects)
+    }
 }
 
 impl Gathering<'_> {
     fn run(mut self) -> Result<Building> {
-        let (party, view) = (self.party, self.view);
+        let (replicas, view) = (&self.reader.replicas, self.view);
         if view.selects_all() || self.is_at_tag() {
             let tag = self.needs.scope.at.clone();
             self.fetch(|_| {
@@ -138,30 +161,30 @@ impl Gathering<'_> {
             return Ok(building);
         }
         let surveyed =
-            self.round(|other, link| Some(places::refresh(party, other.member.clone(), link)))?;
+            self.round(|other, link| Some(replicas.refresh_places(other.member.clone(), link)))?;
         surveyed.into_iter().for_each(|(at, places)| self.others[at].places = places);
         if self.others.iter().all(|other| other.link.is_none() && other.places.models.is_empty()) {
             return self.building(None);
         }
-        let atlas = Atlas::new(self.sources(None), &self.needs.options.decisions)?;
+        let overview = Overview::new(self.sources(None), &self.needs.options.decisions)?;
         if self.others.iter().all(|other| other.link.is_none()) {
-            return self.building(Some(&atlas));
+            return self.building(Some(&overview));
         }
-        let lens = Lens::new(Some(atlas.outlook(self.table_names().collect())))?;
-        let asked = view.candidates(&lens.context, |questions| {
-            Ok::<_, Failure>(self.ask(questions, &lens, &atlas)?)
+        let context = ViewContext::new(Some(overview.outlook(self.table_names().collect())))?;
+        let asked = view.candidates(context.evaluation(), |questions| {
+            Ok::<_, Failure>(self.ask(questions, &context, &overview)?)
         });
         let mut asked = asked.map_err(|failure| failure.0)?;
         asked.extend_from_slice(&self.needs.objects);
-        atlas.widen(&mut asked);
+        overview.widen(&mut asked);
         let request = calls::for_objects(&asked);
         self.fetch(|_| request.clone())?;
-        let mut building = self.building(Some(&atlas))?;
+        let mut building = self.building(Some(&overview))?;
         if self.needs.need == Need::Objects || building.federation().sources().len() < 2 {
             return Ok(building);
         }
         let mut brought = building.brought_by(view)?;
-        atlas.widen(&mut brought);
+        overview.widen(&mut brought);
         brought.retain(|id| asked.binary_search(id).is_err());
         let links = |others: &[Other]| others.iter().filter(|other| other.link.is_some()).count();
         let reached = links(&self.others);
@@ -182,7 +205,7 @@ impl Gathering<'_> {
             true => calls::for_objects(&asked),
             false => Vec::new(),
         })?;
-        self.building(Some(&atlas))
+        self.building(Some(&overview))
     }
 
     fn is_at_tag(&self) -> bool {
@@ -214,7 +237,7 @@ impl Gathering<'_> {
             replica.owner != other.member.name && !replica.progress.offered_classes.is_empty()
         };
         let is_alone =
-            self.holdings.models.is_empty() && !self.party.followers.replicas().iter().any(offers);
+            self.state.models.is_empty() && !self.reader.replicas.all().iter().any(offers);
         let takes_whole_classes = |view: &CompiledView| {
             let offered =
                 other.replica.progress.offered_classes.iter().filter_map(|name| Class::named(name));
@@ -228,7 +251,7 @@ impl Gathering<'_> {
     fn covering<'s>(&'s self, other: &'s Other) -> impl Iterator<Item = &'s Arc<CompiledView>> {
         let tables = Some(Arc::new(Links::named(self.table_names())) as _);
         let context = Context { tables, units: None };
-        let subscriptions = self.holdings.subscriptions.values();
+        let subscriptions = self.state.subscriptions.values();
         let views =
             subscriptions.filter(|s| s.owners.includes(&other.member.name)).map(|s| &s.view);
         views.filter(move |view| {
@@ -241,11 +264,11 @@ impl Gathering<'_> {
     }
 
     fn add(&mut self, member: Member) -> Result<()> {
-        let follower = Followers::of(self.party, &member.name);
+        let follower = self.reader.replicas.follower(&member.name);
         let (fetched, places) = Default::default();
         let mut other = Other { replica: follower.replica(), member, link: None, fetched, places };
         let name = other.member.name.clone();
-        let is_known_down = !other.member.live && self.party.membership.news().session.is_some();
+        let is_known_down = !other.member.live && self.reader.membership.has_session();
         if other.member.removed && self.is_at_tag() {
             let message = format!("the result lacks party {name}, which has left the project");
             self.warnings.push(warning("partial", message));
@@ -254,7 +277,7 @@ impl Gathering<'_> {
         {
             if other.replica.progress.change < other.member.change && !is_known_down {
                 Handle::current().block_on(async {
-                    tokio::time::timeout(CATCHING_UP, follower.pulling.complete()).await.ok()
+                    tokio::time::timeout(CATCHING_UP, follower.pulling().complete()).await.ok()
                 });
                 other.replica = follower.replica();
             }
@@ -263,11 +286,11 @@ impl Gathering<'_> {
                 self.warnings.push(warning("replica-behind", message));
             }
         } else if !is_known_down || self.needs(&other) {
-            other.link = Some(self.party.membership.link_to(&name)?);
+            other.link = Some(self.reader.calls.to(&name)?);
         }
         let needs_places = !self.view.selects_all() && !self.is_at_tag() && !other.member.removed;
-        if needs_places && places::are_followed(&self.holdings) {
-            other.places = self.party.coordination.places.of(&name);
+        if needs_places && are_places_followed(&self.state) {
+            other.places = self.reader.replicas.places_of(&name);
         }
         self.others.push(other);
         Ok(())
@@ -276,7 +299,7 @@ impl Gathering<'_> {
     /// Makes one call to each owner that `call` gives one for, and drops those that may be done without.
     fn round<T, F>(
         &mut self,
-        call: impl Fn(&Other, Connection) -> Option<F>,
+        call: impl Fn(&Other, PeerLink) -> Option<F>,
     ) -> Result<Vec<(usize, T)>>
     where
         F: Future<Output = Result<T>>,
@@ -321,23 +344,23 @@ impl Gathering<'_> {
     fn ask(
         &mut self,
         asked: &[Question],
-        lens: &Lens,
-        atlas: &Atlas,
+        context: &ViewContext,
+        overview: &Overview,
     ) -> Result<Vec<Vec<ObjectId>>> {
-        let (view, outlook) = (self.view, lens.outlook().cloned());
+        let (view, outlook) = (self.view, context.outlook().cloned());
         let first = MatchRequest { view: Some(view.to_wire()), outlook, questions: Vec::new() };
         let piece = |piece| MatchRequest { questions: vec![piece], ..MatchRequest::default() };
         let pieces: Vec<_> =
-            [first].into_iter().chain(questions::blinded(asked).map(piece)).collect();
-        let remote = self.round(|_, link| Some(calls::ask(link, pieces.clone())))?;
+            [first].into_iter().chain(questions::by_hash(asked).map(piece)).collect();
+        let remote = self.round(|_, link| Some(link.ask(pieces.clone())))?;
         let unasked = self.others.iter().filter(|other| other.link.is_none());
         let held = unasked.flat_map(|o| o.replica.delivery.models.iter().chain(&o.places.models));
-        let own = self.holdings.models.values().map(|own| &own.model);
-        let mut answers = questions::answer(view, asked, own.chain(held.map(|(_, m)| m)), lens)?;
+        let own = self.state.models.values().map(|own| &own.model);
+        let mut answers = questions::answer(view, asked, own.chain(held.map(|(_, m)| m)), context)?;
         for (_, theirs) in remote {
             answers.iter_mut().zip(theirs).for_each(|(ids, more)| ids.extend(more.inputs));
         }
-        answers.iter_mut().for_each(|ids| atlas.widen(ids));
+        answers.iter_mut().for_each(|ids| overview.widen(ids));
         Ok(answers)
     }
 
@@ -346,11 +369,8 @@ impl Gathering<'_> {
         &mut self,
         wanted: impl Fn(&Other) -> Vec<FetchRequest>,
     ) -> Result<Vec<(usize, Delivery)>> {
-        let limit = self.party.limits.files.max_file_bytes;
         let received = self.round(|other, link| {
-            Some(wanted(other))
-                .filter(|pieces| !pieces.is_empty())
-                .map(|p| calls::fetch(link, p, limit))
+            Some(wanted(other)).filter(|pieces| !pieces.is_empty()).map(|p| link.fetch(p))
         })?;
         let unpack = |(at, received): (usize, _)| {
             Ok((at, calls::unpack(received, &self.others[at].member.name)?))
@@ -364,13 +384,20 @@ impl Gathering<'_> {
         Ok(())
     }
 
-    fn sources(&self, atlas: Option<&Atlas>) -> Vec<(Origin, Source)> {
+    fn sources(&self, overview: Option<&Overview>) -> Vec<(Origin, Source)> {
         // A replica has today's revisions, so it cannot serve for a tag's.
         let usable = self.others.iter().filter(|other| other.link.is_some() || !self.is_at_tag());
-        let foreign = usable.map(|o| Foreign::new(&o.member.name, o.delivery(), &o.places, atlas));
+        let is_tied = |model: &Model| overview.is_none_or(|overview| overview.ties(model));
+        let foreign =
+            usable.map(|o| Foreign::new(&o.member.name, o.delivery(), &o.places, &is_tied));
         let owners = self.owners_of_contested();
         let foreign = foreign.map(|other| other.yielding_to(&owners));
-        sources(self.party, &self.holdings, foreign.collect(), &self.needs.lost)
+        ranked_sources(
+            self.reader.membership.name(),
+            &self.state,
+            foreign.collect(),
+            &self.needs.lost,
+        )
     }
 
     /// A former owner that was cut off during a transfer still sends the object as its own.
@@ -380,15 +407,15 @@ impl Gathering<'_> {
         }
         let fetched: Vec<_> = self.others.iter().map(|other| &other.fetched).collect();
         let all: Vec<_> = self.others.iter().map(|o| (&o.member.name[..], o.delivery())).collect();
-        Handle::current().block_on(contested(self.party, &fetched, &all))
+        Handle::current().block_on(self.reader.replicas.contested(&fetched, &all))
     }
 
-    fn building(&self, atlas: Option<&Atlas>) -> Result<Building> {
-        let (options, claims) = (self.needs.options.clone(), self.holdings.claims.clone());
+    fn building(&self, overview: Option<&Overview>) -> Result<Building> {
+        let (options, claims) = (self.needs.options.clone(), self.state.claims.clone());
         // A view means the same whichever models happen to contribute.
-        let schema = options.schema.or(atlas.map(|atlas| atlas.schema));
-        let mut building = Building::new(self.sources(atlas), options, schema, claims)?;
-        building.context.units = atlas.map(|atlas| atlas.units.clone());
+        let schema = options.schema.or(overview.map(|overview| overview.schema));
+        let mut building = Building::new(self.sources(overview), options, schema, claims)?;
+        building.context.units = overview.map(|overview| overview.units.clone());
         building.link(self.tables.clone())?;
         building.warnings = self.warnings.clone();
         building.replicas = self.others.iter().map(|other| other.replica.clone()).collect();

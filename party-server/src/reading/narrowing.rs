@@ -6,7 +6,7 @@ use ifcfed_federation::{Decisions, Federation, Join};
 use ifcfed_ifc::{Class, Graph, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Level};
 
-use super::atlas::places_in;
+use crate::objects::places_in;
 
 /// The sources that hold a carried object, or the standing version of an ancestor that those hold
 /// under the same GlobalId or by a stored decision.

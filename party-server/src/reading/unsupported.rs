@@ -6,8 +6,8 @@ use ifcfed_ifc::{Class, Graph, ObjectId};
 use ifcfed_mvd::extract::Carriage;
 use ifcfed_proto::v1::Warning;
 
-use super::warning;
 use crate::errors::unevaluable;
+use crate::warnings::warning;
 
 /// Takes them out of a carriage, and says so. `is_foreign` tells the sources that are shared in part.
 pub fn leave_out_unsupported(

@@ -1,19 +1,25 @@
 //! What leaves the server, for whom, and what the index says of it.
 //!
-//! The rules select from each model ([`Publication`]); the [`registrar`] claims what they carry;
-//! and for each peer a [`projection`] holds a copy of the models with nothing else in it. Every
-//! answer to a peer is made from that copy alone.
+//! The rules select from each model ([`Publication`]), and the [`Registrar`] claims what they carry.
+//! For each peer, [`Projections`] holds a copy of the models with nothing else in it. A peer is
+//! answered by its [`PeerView`], and by nothing else.
 
-mod claims;
-pub mod custody;
-pub mod patterns;
-pub mod preview;
-pub mod projection;
+mod patterns;
+mod peer_view;
+mod plan;
+mod preview;
+mod private_rows;
+mod project;
+mod projection;
+mod projections;
 mod publication;
-pub mod registrar;
-mod rules;
-pub mod tracking;
+mod registrar;
+mod tracking;
 
-pub use claims::{Audience, Claim, Claims};
-pub use publication::{Grant, Publication, PublishedModel, Publisher, Wishes, neighbours};
-pub use rules::{Rule, Subscription};
+pub use patterns::idle_patterns;
+pub use peer_view::{PeerView, PeerViews, check_published, set_names};
+pub use preview::shared_objects;
+pub use project::Project;
+pub use projections::Projections;
+pub use publication::{Publication, Publisher};
+pub use registrar::{ClaimWait, Registrar};

@@ -6,12 +6,12 @@ use ifcfed_mvd::extract::Pattern;
 use ifcfed_proto::v1::Warning;
 use rayon::prelude::*;
 
-use super::Rule;
 use crate::errors::content;
-use crate::reading::warning;
+use crate::policy::Rule;
+use crate::warnings::warning;
 
 /// A warning for each of a rule's patterns that matches nothing in these models, if there are any.
-pub fn idle(rule: &Rule, models: &[&Model]) -> Result<Vec<Warning>> {
+pub fn idle_patterns(rule: &Rule, models: &[&Model]) -> Result<Vec<Warning>> {
     let mut warnings = Vec::new();
     for (pattern, text) in rule.hidden.iter().zip(rule.to_wire().hidden) {
         if !models.is_empty() && !hides_any(pattern, models).map_err(content)? {

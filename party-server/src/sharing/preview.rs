@@ -7,45 +7,44 @@ use ifcfed_ifc::{Graph, Model};
 use ifcfed_proto::v1::SharedObject;
 
 use super::projection::{Projection, Undecided};
-use super::{Publication, Rule};
+use super::projections::Projections;
+use super::publication::Publication;
 use crate::errors::{content, unevaluable};
-use crate::holdings::Holdings;
-use crate::party::Party;
+use crate::models::State;
+use crate::policy::Rule;
 
-/// Each model as `party` would get it, by name, with `trial` among the rules.
-///
-/// Without a party, `trial` alone counts.
-pub fn models_for(
-    server: &Party,
-    party: &str,
-    trial: Option<Rule>,
-) -> Result<Vec<(String, Model)>> {
-    let current = server.publisher.current(&server.ledger)?;
-    let mut holdings = Holdings::clone(&current.holdings);
-    let party = match (party, &trial) {
-        ("", None) => return Err(Error::bad_input("a preview needs a party or a rule")),
-        ("", Some(rule)) => {
-            holdings.rules.clear();
-            rule.audience.names().into_iter().next().unwrap_or_default()
-        }
-        (party, _) => names::check_party(party).map(|()| party.to_owned())?,
-    };
-    holdings.rules.extend(trial.map(|rule| (rule.name.clone(), Arc::new(rule))));
-    let publication = Publication::of(Arc::new(holdings), &current)?;
-    let projection = Projection::default()
-        .advanced(&publication, &party, Undecided::Assumed)
-        .map_err(unevaluable)?;
-    let name = |number| {
-        publication.models.iter().map(|m| &m.own.revision).find(|r| r.model_number == number)
-    };
-    Ok(projection
-        .models()
-        .filter_map(|(number, model)| Some((name(number)?.model.clone(), model.clone())))
-        .collect())
+impl Projections {
+    /// Each model as `party` would get it, by name, with `trial` among the rules.
+    ///
+    /// Without a party, `trial` alone counts.
+    pub fn preview(&self, party: &str, trial: Option<Rule>) -> Result<Vec<(String, Model)>> {
+        let current = self.publisher.current()?;
+        let mut state = State::clone(&current.state);
+        let party = match (party, &trial) {
+            ("", None) => return Err(Error::bad_input("a preview needs a party or a rule")),
+            ("", Some(rule)) => {
+                state.rules.clear();
+                rule.audience.names().into_iter().next().unwrap_or_default()
+            }
+            (party, _) => names::check_party(party).map(|()| party.to_owned())?,
+        };
+        state.rules.extend(trial.map(|rule| (rule.name.clone(), Arc::new(rule))));
+        let publication = Publication::of(Arc::new(state), &current)?;
+        let projection = Projection::default()
+            .advanced(&publication, &party, Undecided::Assumed)
+            .map_err(unevaluable)?;
+        let name = |number| {
+            publication.models.iter().map(|m| &m.own.revision).find(|r| r.model_number == number)
+        };
+        Ok(projection
+            .models()
+            .filter_map(|(number, model)| Some((name(number)?.model.clone(), model.clone())))
+            .collect())
+    }
 }
 
 /// The objects of one such model.
-pub fn objects(name: &str, model: &Model) -> Result<Vec<SharedObject>> {
+pub fn shared_objects(name: &str, model: &Model) -> Result<Vec<SharedObject>> {
     let describe = |id| {
         let (Some(entry), Some(object)) = (model.get(&id), model.object(&id)?) else {
             return Ok(None);

@@ -7,10 +7,11 @@ use ifcfed_ifc::{Entry, Model, ObjectId};
 use ifcfed_mvd::Result;
 use ifcfed_mvd::extract::{Carriage, MAX_PORTIONS, Portion, Purpose};
 
-use super::custody::Fingerprint;
-use super::publication::{Grant, PublishedModel};
-use super::tracking::{Inputs, Selected, Tracked, only_stands_in};
-use super::{Claim, Claims, Publication};
+use super::publication::{Grant, Publication, PublishedModel};
+use super::tracking::{Inputs, Tracked};
+use crate::objects::only_stands_in;
+use crate::policy::{Claim, Claims, Fingerprint};
+use crate::views::Selected;
 
 /// How to treat an object whose claim the controller has yet to decide.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +46,7 @@ impl Projection {
         party: &str,
         undecided: Undecided,
     ) -> Result<Projection> {
-        let claims = &publication.holdings.claims;
+        let claims = &publication.state.claims;
         let revisions: Vec<u64> =
             publication.models.iter().map(|m| m.own.revision.change).collect();
         let mut models = Vec::new();
@@ -60,12 +61,13 @@ impl Projection {
             }
             let number = own.revision.model_number;
             let earlier = self.models.iter().find(|earlier| earlier.number == number);
-            let earlier = earlier.filter(|_| Arc::ptr_eq(&claims.custody, &self.claims.custody));
+            let earlier =
+                earlier.filter(|_| Arc::ptr_eq(&claims.transfers, &self.claims.transfers));
             // A rule makes up to three portions. Leaving out the empty ones renumbers the others.
             let is_crowded = 3 * grants.len() > MAX_PORTIONS;
             let earlier = earlier.filter(|_| !is_crowded);
             // Which copy of a received object stands depends on the other models.
-            let has_other_rivals = claims.custody.has_received() && revisions != self.revisions;
+            let has_other_rivals = claims.transfers.has_received() && revisions != self.revisions;
             let inputs =
                 earlier.map_or(Inputs::New, |earlier| match compare(&earlier.grants, &grants) {
                     Inputs::Same if !Arc::ptr_eq(claims, &self.claims) || has_other_rivals => {
@@ -77,7 +79,7 @@ impl Projection {
                 None => undecided == Undecided::Assumed && !only_stands_in(&own.model, entry),
                 Some(Claim::Owned(_)) if entry.stand_in => false,
                 Some(Claim::Owned(_)) => {
-                    !claims.custody.is_received(&entry.id) || publication.stands(own, &entry.id)
+                    !claims.transfers.is_received(&entry.id) || publication.stands(own, &entry.id)
                 }
                 Some(Claim::Foreign { .. }) => false,
             };
@@ -112,6 +114,10 @@ impl Projection {
             .map(|projected| (projected.number, projected.tracked.model()))
             .filter(|(_, m)| !m.is_empty())
     }
+
+    pub fn to_models(&self) -> Vec<(u32, Model)> {
+        self.models().map(|(number, model)| (number, model.clone())).collect()
+    }
 }
 
 fn compare(earlier: &[Grant], now: &[Grant]) -> Inputs {
@@ -133,13 +139,13 @@ fn portions(
     party: &str,
     is_own: &dyn Fn(&ObjectId) -> bool,
 ) -> Vec<Portion> {
-    let custody = &claims.custody;
+    let transfers = &claims.transfers;
     let may_see = |id: &&ObjectId| !is_own(id) && claims.lets_see(party, id);
     let (mut portions, mut of_given) = (Vec::new(), Vec::new());
     for Grant { rule, selected, ids, .. } in grants {
-        let is_inherited = custody.inherited_by(Fingerprint::of(rule)).is_some();
+        let is_inherited = transfers.inherited_by(Fingerprint::of(rule)).is_some();
         let annotated = selected.ids.iter().filter(|_| !is_inherited).filter(may_see).cloned();
-        let (given, annotated) = annotated.partition(|id| custody.given_to(id).is_some());
+        let (given, annotated) = annotated.partition(|id| transfers.given_to(id).is_some());
         let whole = ids.iter().filter(|id| is_own(id)).cloned().collect();
         portions.push(Portion {
             annotated,
@@ -147,18 +153,18 @@ fn portions(
             ..Portion::of_view(&rule.view, whole)
         });
         // What was handed over is the new owner's to change, hide or delete.
-        let hidden = [&rule.hidden[..], custody.handed_sets()].concat();
+        let hidden = [&rule.hidden[..], transfers.handed_sets()].concat();
         of_given.push(Portion {
             annotated: given,
             hidden,
             ..Portion::of_view(&rule.view, Vec::new())
         });
     }
-    if custody.has_given() {
+    if transfers.has_given() {
         portions.extend(of_given);
     }
     let is_inherited =
-        |grant: &&Grant| custody.inherited_by(Fingerprint::of(&grant.rule)).is_some();
+        |grant: &&Grant| transfers.inherited_by(Fingerprint::of(&grant.rule)).is_some();
     portions.extend(grants.iter().filter(is_inherited).map(|grant| {
         grant.far_ends(
             grant.neighbours().iter().filter(|id| claims.lets_see(party, id)).cloned().collect(),

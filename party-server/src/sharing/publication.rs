@@ -9,11 +9,11 @@ use ifcfed_ifc::{Class, Model, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Level, Portion, Purpose, keeps_structure};
 use parking_lot::Mutex;
 
-use super::custody::{Custody, Fingerprint};
-use super::tracking::{Selected, only_stands_in};
-use super::{Audience, Rule};
 use crate::errors::unevaluable;
-use crate::holdings::{Holdings, Ledger, OwnModel};
+use crate::models::{Models, OwnModel, State};
+use crate::objects::{has_whole, only_stands_in};
+use crate::policy::{Audience, Fingerprint, Rule, TransferRecords};
+use crate::views::Selected;
 
 /// One rule on one model.
 #[derive(Clone)]
@@ -43,41 +43,41 @@ pub struct PublishedModel {
 
 /// An object that some rule would give away.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Wish {
+pub struct WantedClaim {
     pub audience: Audience,
     /// It is not this party's to claim: it was given away, or no model has more than a stand-in.
     pub is_stand_in: bool,
 }
 
-pub type Wishes = HashMap<ObjectId, Wish>;
+pub type WantedClaims = HashMap<ObjectId, WantedClaim>;
 
 /// The rules, evaluated on one state of the party.
 #[derive(Default)]
 pub struct Publication {
-    pub holdings: Arc<Holdings>,
+    pub state: Arc<State>,
     /// In order of priority.
     pub models: Vec<PublishedModel>,
     /// The same allocation for as long as no grant reaches other objects.
-    pub wishes: Arc<Wishes>,
+    pub wanted: Arc<WantedClaims>,
     /// Whether the controller has yet to say who owns some of them.
     pub is_undecided: bool,
 }
 
 impl Publication {
-    /// Evaluates the rules of `holdings`, going on from an earlier result.
-    pub fn of(holdings: Arc<Holdings>, earlier: &Publication) -> Result<Publication> {
-        let (published, custody) = (holdings.published(), &holdings.claims.custody);
-        let has_same_custody = Arc::ptr_eq(custody, &earlier.holdings.claims.custody);
+    /// Evaluates the rules of `state`, going on from an earlier result.
+    pub fn of(state: Arc<State>, earlier: &Publication) -> Result<Publication> {
+        let (published, transfers) = (state.published(), &state.claims.transfers);
+        let has_same_transfers = Arc::ptr_eq(transfers, &earlier.state.claims.transfers);
         let publish = |own: &Arc<OwnModel>| {
             let stands = |id: &ObjectId| stands_in_model(published.iter().copied(), own, id);
             let before = earlier
                 .models
                 .iter()
-                .filter(|_| has_same_custody)
+                .filter(|_| has_same_transfers)
                 .find(|m| m.own.revision.model_number == own.revision.model_number);
-            let rules = holdings.rules.values().filter(|rule| rule.applies_to(&own.revision.model));
+            let rules = state.rules.values().filter(|rule| rule.applies_to(&own.revision.model));
             let grants = rules
-                .map(|rule| Grant::of(rule, &own.model, before, custody, &stands))
+                .map(|rule| Grant::of(rule, &own.model, before, transfers, &stands))
                 .collect::<ifcfed_mvd::Result<_>>()?;
             Ok(PublishedModel { own: own.clone(), grants })
         };
@@ -94,20 +94,17 @@ impl Publication {
                 .map(|grant| Arc::as_ptr(&grant.reach))
                 .collect()
         };
-        let has_same_reach = has_same_custody
+        let has_same_reach = has_same_transfers
             && reaches(&models) == reaches(&earlier.models)
-            && !custody.has_open_offers();
-        let wishes = if has_same_reach {
-            earlier.wishes.clone()
-        } else {
-            Arc::new(wishes(&models, &holdings))
+            && !transfers.has_open_offers();
+        let wanted =
+            if has_same_reach { earlier.wanted.clone() } else { Arc::new(wanted(&models, &state)) };
+        let is_undecided = match has_same_reach && Arc::ptr_eq(&state.claims, &earlier.state.claims)
+        {
+            true => earlier.is_undecided,
+            false => wanted.keys().any(|id| state.claims.get(id).is_none()),
         };
-        let is_undecided =
-            match has_same_reach && Arc::ptr_eq(&holdings.claims, &earlier.holdings.claims) {
-                true => earlier.is_undecided,
-                false => wishes.keys().any(|id| holdings.claims.get(id).is_none()),
-            };
-        Ok(Publication { holdings, models, wishes, is_undecided })
+        Ok(Publication { state, models, wanted, is_undecided })
     }
 
     /// Whether this model's copy of an object is the one that stands among the party's own.
@@ -117,9 +114,9 @@ impl Publication {
 
     /// Whether every rule and every claim says the same of both, so that they see the same.
     pub fn treats_alike(&self, party: &str, other: &str) -> bool {
-        let mut audiences = self.holdings.rules.values().map(|rule| &rule.audience);
+        let mut audiences = self.state.rules.values().map(|rule| &rule.audience);
         audiences.all(|audience| audience.includes(party) == audience.includes(other))
-            && self.holdings.claims.treat_alike(party, other)
+            && self.state.claims.treat_alike(party, other)
     }
 
     /// The classes of which a party may see objects.
@@ -147,9 +144,7 @@ fn stands_in_model<'m>(
     own: &OwnModel,
     id: &ObjectId,
 ) -> bool {
-    let first = models
-        .into_iter()
-        .find(|m| m.model.get(id).is_some_and(|entry| !only_stands_in(&m.model, entry)));
+    let first = models.into_iter().find(|m| has_whole(&m.model, id));
     first.is_some_and(|first| first.revision.model_number == own.revision.model_number)
 }
 
@@ -174,7 +169,7 @@ impl Grant {
         rule: &Arc<Rule>,
         model: &Model,
         before: Option<&PublishedModel>,
-        custody: &Custody,
+        transfers: &TransferRecords,
         stands: &dyn Fn(&ObjectId) -> bool,
     ) -> ifcfed_mvd::Result<Grant> {
         let earlier = before
@@ -182,11 +177,11 @@ impl Grant {
         let selected = Selected::of(&rule.view, model, earlier.map(|earlier| &earlier.selected))?;
         let fingerprint = Fingerprint::of(rule);
         let may_give = |id: &ObjectId| {
-            !custody.is_received(id) || stands(id) && custody.lets_share(fingerprint, id)
+            !transfers.is_received(id) || stands(id) && transfers.lets_share(fingerprint, id)
         };
         let mut ids = selected.ids.clone();
-        if custody.has_received() {
-            let candidates = custody.inherited_by(fingerprint).unwrap_or(&selected.ids);
+        if transfers.has_received() {
+            let candidates = transfers.inherited_by(fingerprint).unwrap_or(&selected.ids);
             let given = candidates.iter().filter(|id| may_give(id)).cloned().collect();
             let unchanged = earlier.map(|earlier| earlier.ids.clone()).filter(|ids| **ids == given);
             ids = unchanged.unwrap_or_else(|| Arc::new(given));
@@ -214,7 +209,7 @@ impl Grant {
                 reach.whole.push((entry.id.clone(), only_stands_in(model, entry)));
             }
         }
-        if custody.inherited_by(fingerprint).is_some() {
+        if transfers.inherited_by(fingerprint).is_some() {
             let is_stand_in = |id: &ObjectId| model.get(id).is_some_and(|entry| entry.stand_in);
             reach.neighbours =
                 neighbours(model, &carriage, &ids).into_iter().filter(is_stand_in).collect();
@@ -223,57 +218,102 @@ impl Grant {
     }
 }
 
-fn wishes(models: &[PublishedModel], holdings: &Holdings) -> Wishes {
-    let mut wishes = Wishes::default();
+fn wanted(models: &[PublishedModel], state: &State) -> WantedClaims {
+    let mut wanted = WantedClaims::default();
     let nobody = Audience::nobody();
-    let stand_in = || Wish { audience: nobody.clone(), is_stand_in: true };
+    let stand_in = || WantedClaim { audience: nobody.clone(), is_stand_in: true };
     for grant in models.iter().flat_map(|model| &model.grants) {
         let audience = &grant.rule.audience;
         let mut unions: HashMap<Audience, Audience> = HashMap::default();
-        wishes.reserve(grant.reach.whole.len().saturating_sub(wishes.len()));
+        wanted.reserve(grant.reach.whole.len().saturating_sub(wanted.len()));
         for (id, is_stand_in) in &grant.reach.whole {
-            let wish = wishes.entry(id.clone()).or_insert_with(stand_in);
+            let want = wanted.entry(id.clone()).or_insert_with(stand_in);
             // A stand-in in one model must not widen the audience of the object in another.
             if !is_stand_in {
                 let union =
-                    unions.entry(wish.audience.clone()).or_insert_with_key(|a| a.union(audience));
-                *wish = Wish { audience: union.clone(), is_stand_in: false };
+                    unions.entry(want.audience.clone()).or_insert_with_key(|a| a.union(audience));
+                *want = WantedClaim { audience: union.clone(), is_stand_in: false };
             }
         }
         for id in grant.neighbours() {
-            wishes.entry(id.clone()).or_insert_with(stand_in);
+            wanted.entry(id.clone()).or_insert_with(stand_in);
         }
     }
-    let custody = &holdings.claims.custody;
-    let is_here = |id: &ObjectId| {
-        holdings
-            .models
-            .values()
-            .any(|own| own.model.get(id).is_some_and(|entry| !only_stands_in(&own.model, entry)))
-    };
+    let transfers = &state.claims.transfers;
+    let is_here = |id: &ObjectId| state.models.values().any(|own| has_whole(&own.model, id));
     // Only what the index has can change owner.
-    for id in custody.offered().filter(is_here) {
-        let unshared = Wish { audience: Audience::nobody(), is_stand_in: false };
-        wishes.entry(id).or_insert(unshared).is_stand_in = false;
+    for id in transfers.offered().filter(is_here) {
+        let unshared = WantedClaim { audience: Audience::nobody(), is_stand_in: false };
+        wanted.entry(id).or_insert(unshared).is_stand_in = false;
     }
-    for id in custody.unclaimable() {
-        wishes.insert(id, stand_in());
+    for id in transfers.unclaimable() {
+        wanted.insert(id, stand_in());
     }
-    wishes
+    wanted
 }
 
 /// Keeps the latest publication.
-#[derive(Default)]
-pub struct Publisher(Mutex<Arc<Publication>>);
+pub struct Publisher {
+    models: Arc<Models>,
+    latest: Mutex<Arc<Publication>>,
+}
 
 impl Publisher {
+    pub fn new(models: &Arc<Models>) -> Publisher {
+        Publisher { models: models.clone(), latest: Mutex::default() }
+    }
+
     /// The publication of the present state. So a removed rule shares nothing from that moment on.
-    pub fn current(&self, ledger: &Ledger) -> Result<Arc<Publication>> {
-        let mut latest = self.0.lock();
-        let holdings = ledger.holdings();
-        if !Arc::ptr_eq(&holdings, &latest.holdings) {
-            *latest = Arc::new(Publication::of(holdings, &latest)?);
+    pub fn current(&self) -> Result<Arc<Publication>> {
+        let mut latest = self.latest.lock();
+        let state = self.models.state();
+        if !Arc::ptr_eq(&state, &latest.state) {
+            *latest = Arc::new(Publication::of(state, &latest)?);
         }
         Ok(latest.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::models::Visibility;
+    use crate::policy::Claim;
+    use crate::testing::{Party, id, slab, strings, wall};
+
+    fn of(party: &Party) -> Arc<Publication> {
+        Publisher::new(&party.models).current().unwrap()
+    }
+
+    #[test]
+    fn an_object_is_claimed_for_all_whom_a_rule_gives_it_and_a_draft_for_none() {
+        let party = Party::new();
+        party.check_in("u", "m", &[wall(0), slab(1)]).unwrap();
+        party.revise("u", "m", &[wall(0), slab(1), wall(2)], Visibility::Draft).unwrap();
+        party.share("walls", "IfcWall", &["a"], &[]);
+        party.share("elements", "IfcElement", &["b"], &[]);
+        let publication = of(&party);
+        let audiences =
+            [0, 1, 2].map(|n| publication.wanted.get(&id(n)).map(|want| want.audience.names()));
+        assert_eq!(audiences, [Some(strings(&["a", "b"])), Some(strings(&["b"])), None]);
+        assert!(publication.is_undecided);
+    }
+
+    #[test]
+    fn peers_are_alike_only_if_every_rule_and_claim_says_the_same_of_them() {
+        let party = Party::new();
+        party.check_in("u", "m", &[wall(0)]).unwrap();
+        let are_alike = |other| {
+            let now = of(&party);
+            assert_eq!(now.treats_alike("a", other), now.treats_alike(other, "a"));
+            now.treats_alike("a", other)
+        };
+        party.share("everyone", "IfcWall", &[], &["Cost"]);
+        party.share("some", "IfcWall", &["a", "b", "c", "d"], &[]);
+        assert_eq!(["b", "c", "d", "e"].map(are_alike), [true, true, true, false]);
+        // An owner sees its own object, whatever its audience is.
+        let shadow = Claim::Foreign { owner: "d".into(), audience: Audience::of(&strings(&["c"])) };
+        party.commit(|commit| commit.update_claims(vec![(id(0), Some(shadow))])).unwrap();
+        assert_eq!(["b", "c", "d"].map(are_alike), [true, false, false]);
     }
 }

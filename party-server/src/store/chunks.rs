@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use ifcfed_client::Result;
-use ifcfed_ifc::{Chunk, Chunks, Hash, Packed};
+use ifcfed_ifc::{Chunk, Chunks, Hash, Packed, closure};
 use rayon::prelude::*;
 
-use super::{Batch, Store, failure};
+use super::Store;
+use super::batch::Batch;
 use crate::errors::content;
 
 /// The chunks under one prefix: the party's own, or one owner's replicas.
@@ -27,26 +28,13 @@ impl StoredChunks {
         source: &dyn Chunks,
         roots: impl IntoIterator<Item = Hash>,
     ) -> Result<u64> {
-        let is_first = self.is_empty()?;
-        let lacking = |hash: &Hash| {
-            let is_here = !is_first && self.read(*hash, |_| Ok(()))?.is_some();
-            (!is_here).then(|| Ok((*hash, source.packed(*hash)?))).transpose()
+        let (is_first, mut missing) = (!self.store.has_any(&self.prefix)?, Vec::new());
+        let is_here = |hash| Ok(!is_first && self.read(hash, |_| Ok(()))?.is_some());
+        let note = |hash, packed| {
+            missing.push((hash, packed));
+            Ok(())
         };
-        let (mut missing, mut seen) = (Vec::new(), foldhash::HashSet::default());
-        let mut level: Vec<Hash> = roots.into_iter().collect();
-        seen.reserve(level.len());
-        while !level.is_empty() {
-            level.retain(|hash| seen.insert(*hash));
-            let found = level.par_iter().with_min_len(256).filter_map(|h| lacking(h).transpose());
-            let found: Vec<(Hash, Packed)> =
-                found.collect::<ifcfed_ifc::Result<_>>().map_err(content)?;
-            level.clear();
-            for (_, packed) in &found {
-                level.extend(packed.children().map_err(content)?);
-            }
-            missing.extend(found);
-        }
-        drop((seen, level));
+        closure(source, roots, is_here, note).map_err(content)?;
         // Sorting is cheaper here than among the batch's longer keys.
         missing.par_sort_unstable_by_key(|(hash, _)| u128::from_be_bytes(hash.0));
         let bytes = missing.iter().map(|(_, packed)| packed.as_bytes().len() as u64).sum();
@@ -54,13 +42,6 @@ impl StoredChunks {
             batch.set(&self.prefix, &hash.0, Some(packed.into()));
         }
         Ok(bytes)
-    }
-
-    fn is_empty(&self) -> Result<bool> {
-        let mut rows = self.store.db.raw_iterator();
-        rows.seek(&self.prefix);
-        rows.status().map_err(failure)?;
-        Ok(rows.key().is_none_or(|key| !key.starts_with(&self.prefix)))
     }
 
     /// Adds to `batch` the removal of all that `roots` do not reach.
@@ -105,13 +86,10 @@ impl StoredChunks {
     fn read<T>(
         &self,
         hash: Hash,
-        decode: impl FnOnce(&[u8]) -> ifcfed_ifc::Result<T>,
+        decode: impl Fn(&[u8]) -> ifcfed_ifc::Result<T>,
     ) -> ifcfed_ifc::Result<Option<T>> {
-        let found = self.store.db.get_pinned(self.key(hash));
-        found
-            .map_err(|cause| ifcfed_ifc::Error::Store(failure(cause).message))?
-            .map(|bytes| decode(&bytes))
-            .transpose()
+        let found = self.store.read(&self.key(hash), decode);
+        found.map_err(|error| ifcfed_ifc::Error::Store(error.message))?.transpose()
     }
 }
 

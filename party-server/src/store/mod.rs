@@ -1,4 +1,4 @@
-//! The party's RocksDB. No other module sees its types.
+//! The party's store: typed rows and chunks, over an [`Engine`] that no other module sees.
 //!
 //! A key is a table's name, a zero byte, and the row's own key. Rows are JSON, but for the bulk:
 //!
@@ -16,7 +16,7 @@
 //! | `audit` | a sequence number | the hash-chained log, in protobuf |
 //! | `project_views` | a name | the approved views that the party has used |
 //! | `replicas` | an owner | how far its replica has come |
-//! | `replica` | owner, `e`, `c` or `v`, a hash | its entries, chunks and vetting, apart so that they can be erased |
+//! | `replica` | owner, `e`, `c` or `v`, a hash | its entries, chunks and check of owners, apart so that they can be erased |
 //! | `renewals`, `lineage`, `resolved` | | renewed GlobalIds; what deferred references came to |
 //! | `tags`, `project_tags`, `gates`, `decisions` | | what their commands set |
 //! | `tickets`, `locks`, `proposals` | an id | one of each; `ticket`, `lock_roots` and `proposal` have their bulk |
@@ -27,82 +27,42 @@
 
 mod batch;
 mod chunks;
+mod engine;
+mod rocks;
+mod table;
+#[cfg(test)]
+mod tests;
 
-use std::marker::PhantomData;
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
 pub use batch::Batch;
 pub use chunks::StoredChunks;
+use engine::{Durability, Engine};
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::ChunkCache;
-use rocksdb::{
-    BlockBasedOptions, BottommostLevelCompaction, CompactOptions, DB, DBCompressionType, Options,
-};
+use rocks::Rocks;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use table::Table;
 
 /// The layout of keys and rows that this release writes.
 const FORMAT: u32 = 1;
-/// RocksDB's own file format, pinned so that a system and a bundled build open each other's stores.
-const TABLE_FORMAT: i32 = 5;
-const CACHED_CHUNK_BYTES: u64 = 96 << 20;
-/// RocksDB reserves this much disk for its log, and flushes when the log passes it.
-const LOG_BYTES: u64 = 2 << 20;
 
 const FORMAT_ROW: Table<u32> = Table::new("meta");
-
-/// Rows of one type.
-pub struct Table<T> {
-    name: &'static str,
-    row: PhantomData<fn() -> T>,
-}
-
-impl<T> Table<T> {
-    pub const fn new(name: &'static str) -> Table<T> {
-        Table { name, row: PhantomData }
-    }
-
-    pub fn key(&self, key: impl AsRef<[u8]>) -> Vec<u8> {
-        [self.name.as_bytes(), &[0], key.as_ref()].concat()
-    }
-
-    pub fn encode(&self, row: &T) -> Result<Arc<[u8]>>
-    where
-        T: Serialize,
-    {
-        Ok(serde_json::to_vec(row).map_err(Error::internal)?.into())
-    }
-
-    pub fn decode(&self, bytes: &[u8]) -> Result<T>
-    where
-        T: DeserializeOwned,
-    {
-        let damaged = |cause| {
-            Error::internal(format!("a row of the store's table {} is damaged: {cause}", self.name))
-        };
-        serde_json::from_slice(bytes).map_err(damaged)
-    }
-}
 
 /// The open store. It is cheap to clone.
 #[derive(Clone)]
 pub struct Store {
-    db: Arc<DB>,
+    engine: Arc<dyn Engine>,
     cache: Arc<ChunkCache>,
 }
 
 impl Store {
     pub fn open(path: &Path) -> Result<Store> {
-        let db = DB::open(&options(), path).map_err(|cause| match cause.to_string() {
-            text if text.contains("lock") => {
-                Error::bad_input(format!("another server is using {}", path.display()))
-            }
-            _ => failure(cause),
-        })?;
-        batch::clear_staging(path)?;
-        let store =
-            Store { db: Arc::new(db), cache: Arc::new(ChunkCache::new(CACHED_CHUNK_BYTES)) };
+        let cache = Arc::new(ChunkCache::new(ChunkCache::DEFAULT_BYTES));
+        let store = Store { engine: Arc::new(Rocks::open(path)?), cache };
         match store.get(&FORMAT_ROW, "format")? {
             Some(FORMAT) => {}
             Some(newer) => {
@@ -120,8 +80,8 @@ impl Store {
 
     /// The store as the disk has it now, read past every cache. It cannot be written.
     pub fn as_on_disk(&self) -> Result<Store> {
-        let db = DB::open_for_read_only(&options(), self.db.path(), false).map_err(failure)?;
-        Ok(Store { db: Arc::new(db), cache: Arc::new(ChunkCache::new(CACHED_CHUNK_BYTES / 4)) })
+        let cache = Arc::new(ChunkCache::new(ChunkCache::DEFAULT_BYTES / 4));
+        Ok(Store { engine: self.engine.reopen()?.into(), cache })
     }
 
     pub fn get<T: DeserializeOwned>(
@@ -129,8 +89,14 @@ impl Store {
         table: &Table<T>,
         key: impl AsRef<[u8]>,
     ) -> Result<Option<T>> {
-        let bytes = self.db.get_pinned(table.key(key)).map_err(failure)?;
-        bytes.map(|bytes| table.decode(&bytes)).transpose()
+        self.read(&table.key(key), |bytes| table.decode(bytes))?.transpose()
+    }
+
+    /// What `decode` makes of the value under a whole key.
+    pub fn read<T>(&self, key: &[u8], decode: impl Fn(&[u8]) -> T) -> Result<Option<T>> {
+        let mut found = None;
+        self.engine.get(key, &mut |value| found = Some(decode(value)))?;
+        Ok(found)
     }
 
     /// The rows whose keys start with `prefix`, with those keys, in their order.
@@ -159,15 +125,23 @@ impl Store {
         prefix: &[u8],
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let mut rows = self.db.raw_iterator();
-        rows.seek(prefix);
-        while let Some((rest, value)) =
-            rows.item().and_then(|(key, value)| Some((key.strip_prefix(prefix)?, value)))
-        {
-            visit(rest, value)?;
-            rows.next();
-        }
-        rows.status().map_err(failure)
+        self.engine.scan(prefix, &mut |key, value| visit(key, value).map(ControlFlow::Continue))
+    }
+
+    /// Hands `visit` every row as it is at this moment, with its whole key.
+    pub fn dump(&self, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+        let snapshot = self.engine.snapshot()?;
+        snapshot.scan(b"", &mut |key, value| visit(key, value).map(ControlFlow::Continue))
+    }
+
+    /// Whether any key starts with `prefix`.
+    pub fn has_any(&self, prefix: &[u8]) -> Result<bool> {
+        let mut found = false;
+        self.engine.scan(prefix, &mut |_, _| {
+            found = true;
+            Ok(ControlFlow::Break(()))
+        })?;
+        Ok(found)
     }
 
     pub fn put<T: Serialize>(
@@ -183,74 +157,26 @@ impl Store {
 
     /// Returns once the batch is on the disk.
     pub fn write(&self, batch: Batch) -> Result<()> {
-        batch.write_to(&self.db, true)
+        self.engine.write(batch, Durability::PowerCut)
     }
 
     /// Returns once the batch would outlive the process, though not a power cut.
     pub fn write_unsynced(&self, batch: Batch) -> Result<()> {
-        batch.write_to(&self.db, false)
+        self.engine.write(batch, Durability::Process)
     }
 
-    /// Waits for RocksDB's own threads, which must not be at work when the process ends.
-    pub fn come_to_rest(&self) {
-        self.db.cancel_all_background_work(true);
+    /// Waits for the engine's own threads, which must not be at work when the process ends.
+    pub fn close(&self) {
+        self.engine.close();
     }
 
-    /// The size of its files.
+    /// The bytes that it takes up.
     pub fn size(&self) -> u64 {
-        let files = std::fs::read_dir(self.db.path()).into_iter().flatten().flatten();
-        files.filter_map(|file| file.metadata().ok()).map(|about| about.len()).sum()
+        self.engine.size()
     }
 
-    /// Rewrites the files that hold keys with this prefix, so that deleted rows leave the disk.
+    /// Takes the deleted rows with this prefix off the disk, and out of memory.
     pub fn erase_deleted(&self, prefix: &[u8]) -> Result<()> {
-        self.db.flush().map_err(failure)?;
-        let mut thorough = CompactOptions::default();
-        thorough.set_bottommost_level_compaction(BottommostLevelCompaction::ForceOptimized);
-        self.db.compact_range_opt(Some(prefix), Some([prefix, &[0xff]].concat()), &thorough);
-        self.cache.clear();
-        Ok(())
-    }
-}
-
-fn options() -> Options {
-    let mut tables = BlockBasedOptions::default();
-    tables.set_format_version(TABLE_FORMAT);
-    tables.set_bloom_filter(10.0, false);
-    let mut options = Options::default();
-    options.create_if_missing(true);
-    options.set_block_based_table_factory(&tables);
-    // Chunks come compressed, and the bundled build has no codec.
-    options.set_compression_type(DBCompressionType::None);
-    options.set_max_total_wal_size(LOG_BYTES);
-    options.set_write_buffer_size(8 * LOG_BYTES as usize);
-    options.set_manifest_preallocation_size(64 << 10);
-    options.set_keep_log_file_num(2);
-    options.set_stats_dump_period_sec(0);
-    options
-}
-
-fn failure(cause: impl std::fmt::Display) -> Error {
-    match cause.to_string() {
-        text if text.contains("No space left") || text.contains("quota exceeded") => {
-            Error::full("the server's disk is full; nothing was changed")
-                .with_hint("free some space, then try again")
-        }
-        text => Error::internal(format!("the store failed: {text}")),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_newer_format_is_refused_and_left_as_it_is() {
-        let dir = tempfile::tempdir().unwrap();
-        Store::open(dir.path()).unwrap().put(&FORMAT_ROW, "format", &(FORMAT + 1)).unwrap();
-        for _ in 0..2 {
-            let refusal = Store::open(dir.path()).err().unwrap();
-            assert!(refusal.message.ends_with("has format 2, and this release reads 1"));
-        }
+        self.engine.erase(prefix).map(|()| self.cache.clear())
     }
 }

@@ -1,0 +1,15 @@
+//! What the party has decided and been told about who owns and sees what, as plain stored values.
+//!
+//! They are committed together with the models, so they lie below those. `sharing` evaluates them.
+
+mod audience;
+mod claims;
+mod rules;
+mod subscriptions;
+mod transfers;
+
+pub use audience::Audience;
+pub use claims::{Claim, Claims};
+pub use rules::Rule;
+pub use subscriptions::Subscription;
+pub use transfers::{Fingerprint, Giving, Stage, Taking, Transfer, TransferRecords};

@@ -1,0 +1,229 @@
+//! What a giver hands over: the objects, how it shared them, and who changed them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use ifcfed_client::{Error, Result, pieces};
+use ifcfed_ifc::{Change, Graph, Model, ObjectId};
+use ifcfed_mvd::extract::{Carriage, Extraction, MAX_PORTIONS, Portion, Purpose};
+use ifcfed_proto::v1::{EarlierChange, HandOverPiece, ObjectHistory, Receipt, SharingTerms};
+use prost::Message;
+
+use super::PeerView;
+use crate::delivery::{Delivery, send};
+use crate::errors::{content, unevaluable};
+use crate::models::{OwnModel, State};
+use crate::objects::has_whole;
+use crate::policy::{Stage, Transfer};
+use crate::records::handovers;
+use crate::sharing::publication::{Grant, PublishedModel, neighbours};
+use crate::store::Batch;
+
+const PIECE_BYTES: usize = 512 << 10;
+
+impl PeerView {
+    /// Adds the package of an offer to `batch`, and gives the names of the property sets in it.
+    pub fn pack(
+        &self,
+        batch: &mut Batch,
+        offer: &str,
+        transfer: &Transfer,
+        with_hidden: bool,
+    ) -> Result<BTreeSet<String>> {
+        self.check_receiver(offer, transfer)?;
+        let publication = self.publication()?;
+        let (mut left, mut models, mut pieces): (HashSet<ObjectId>, _, _) =
+            (transfer.ids().collect(), Vec::new(), Vec::new());
+        check_published(&publication.state, transfer.ids())?;
+        // The copy that stands may be in one model, and the rule that shares the object on another.
+        let all: Vec<&Grant> = publication.models.iter().flat_map(|model| &model.grants).collect();
+        for PublishedModel { own, grants } in &publication.models {
+            let is_here = |id: &ObjectId| has_whole(&own.model, id);
+            let ids: HashSet<ObjectId> = left.extract_if(is_here).collect();
+            if ids.is_empty() {
+                continue;
+            }
+            let (number, grants) = (own.revision.model_number, Vec::from_iter(grants));
+            let mut portions = match with_hidden {
+                true => vec![Portion::of(ids.iter().cloned().collect())],
+                false => portions(&all, &ids, &transfer.party),
+            };
+            let carry = |portions| {
+                let purpose = Purpose::Share { is_foreign: &|id| !ids.contains(id) };
+                Carriage::new(&own.model, portions, purpose).map_err(unevaluable)
+            };
+            // A relationship with an object that stays goes too, if the receiver may see that object.
+            let mut staying = neighbours(&own.model, &carry(portions.clone())?, &ids);
+            staying.retain(|id| publication.state.claims.lets_see(&transfer.party, id));
+            portions.extend(
+                grants.iter().filter(|g| g.rule.audience.includes(&transfer.party)).map(|grant| {
+                    let seen = grant.reached().chain(grant.neighbours());
+                    grant.far_ends(seen.filter(|id| staying.contains(*id)).cloned().collect())
+                }),
+            );
+            let extraction = Extraction::new(&own.model, Arc::new(carry(portions)?));
+            models.push((number, extraction.map_err(unevaluable)?.model().clone()));
+            pieces.extend(all.iter().flat_map(|grant| terms(grant, &ids)));
+            pieces.extend(in_pieces(self.histories(own, &ids)?));
+        }
+        if let Some(gone) = left.iter().next() {
+            return Err(Error::not_found(format!(
+                "the giver has deleted {gone}, so offer {offer} is cancelled"
+            )));
+        }
+        let ids: Vec<ObjectId> = transfer.ids().collect();
+        let sets = set_names(models.iter().map(|(_, model)| model), ids.iter())?;
+        let nothing = Delivery::default();
+        let (wanted, differences) = nothing.followed_by(models);
+        send(&nothing, &wanted, &differences, Receipt::default(), |parcel| {
+            pieces.push(HandOverPiece { parcel: Some(parcel), ..HandOverPiece::default() });
+            Ok(())
+        })?;
+        handovers::put(batch, offer, &pieces);
+        Ok(sets)
+    }
+
+    fn histories(&self, own: &OwnModel, ids: &HashSet<ObjectId>) -> Result<Vec<ObjectHistory>> {
+        let (revisions, mut histories) = (&self.models().revisions(), BTreeMap::new());
+        let of_model = revisions.of_model(own.revision.model_number)?.into_iter();
+        let by_number: BTreeMap<_, _> =
+            of_model.map(|revision| (revision.number, revision)).collect();
+        for id in ids {
+            histories.insert(id.clone(), handovers::provenance(&self.all.store, id)?);
+        }
+        revisions.replay(&own.revision, |number, change| {
+            if let (Change::Put(_), Some(history), Some(revision)) =
+                (&change, histories.get_mut(change.id()), by_number.get(&number))
+            {
+                history.push(EarlierChange {
+                    party: self.models().party().into(),
+                    revision: number,
+                    author: revision.author.clone(),
+                    // A draft that was never published keeps its words to itself.
+                    message: if revision.is_draft() {
+                        String::new()
+                    } else {
+                        revision.message.clone()
+                    },
+                    time_ms: revision.time_ms,
+                    added: history.is_empty(),
+                });
+            }
+        })?;
+        Ok(histories
+            .into_iter()
+            .map(|(id, changes)| ObjectHistory { key: id.key().into(), changes })
+            .collect())
+    }
+
+    /// Sends the package of an offer to this peer.
+    pub fn hand_over(
+        &self,
+        offer: &str,
+        mut out: impl FnMut(HandOverPiece) -> Result<()>,
+    ) -> Result<()> {
+        let state = self.models().state();
+        self.check_receiver(
+            offer,
+            state.claims.transfers.get(offer).ok_or_else(|| absent(offer))?,
+        )?;
+        let mut outcome = Err(absent(offer));
+        handovers::read(&self.all.store, offer, |piece| out(piece).map(|()| outcome = Ok(())))?;
+        outcome
+    }
+
+    fn check_receiver(&self, offer: &str, transfer: &Transfer) -> Result<()> {
+        let is_giver =
+            matches!(transfer.stage, Stage::Offered(_) | Stage::Frozen(_) | Stage::Given(_));
+        if is_giver && transfer.party == self.name() { Ok(()) } else { Err(absent(offer)) }
+    }
+}
+
+fn absent(offer: &str) -> Error {
+    Error::not_found(format!("the giver does not have the objects of offer {offer}"))
+}
+
+/// Refuses objects that a draft changes: handing them over would either publish the draft or lose it.
+pub fn check_published(state: &State, mut ids: impl Iterator<Item = ObjectId>) -> Result<()> {
+    let published = state.published();
+    ids.try_for_each(|id| {
+        let is_drafted = |latest: &&Arc<OwnModel>| {
+            let shown = published.iter().find(|own| own.revision.model == latest.revision.model);
+            shown.and_then(|own| own.model.get(&id)) != latest.model.get(&id)
+        };
+        let Some(draft) = state.models.values().find(is_drafted) else { return Ok(()) };
+        Err(Error::conflict(format!("a draft of the giver changes {id}"))
+            .with_hint(format!("publish or revert revision {} first", draft.revision.number)))
+    })
+}
+
+/// Each object as the receiver sees it; failing that as some party does; failing that whole.
+fn portions(grants: &[&Grant], ids: &HashSet<ObjectId>, receiver: &str) -> Vec<Portion> {
+    let (mut left, mut portions) = (ids.clone(), Vec::new());
+    let (theirs, others): (Vec<&Grant>, _) =
+        grants.iter().partition(|grant| grant.rule.audience.includes(receiver));
+    // An object that the receiver has not seen may bring a type that it has.
+    let hidden: Vec<_> = theirs.iter().flat_map(|grant| grant.rule.hidden.clone()).collect();
+    for (grants, also_hidden) in [(theirs, &[][..]), (others, &hidden[..])] {
+        let open = left.clone();
+        for grant in grants {
+            let reached: Vec<ObjectId> =
+                grant.reached().filter(|id| open.contains(*id)).cloned().collect();
+            if !reached.is_empty() && portions.len() + 1 < MAX_PORTIONS {
+                reached.iter().for_each(|id| _ = left.remove(id));
+                let hidden = [&grant.rule.hidden[..], also_hidden].concat();
+                portions.push(Portion { hidden, ..Portion::of_view(&grant.rule.view, reached) });
+            }
+        }
+    }
+    portions.push(Portion { hidden, ..Portion::of(left.into_iter().collect()) });
+    portions
+}
+
+fn terms(grant: &Grant, ids: &HashSet<ObjectId>) -> impl Iterator<Item = HandOverPiece> + use<> {
+    let (rule, view) = (grant.rule.to_wire(), &grant.rule.view);
+    let reducing_view = (!view.reduction().is_empty()).then(|| view.to_wire());
+    let terms = SharingTerms {
+        parties: rule.parties,
+        hidden: rule.hidden,
+        reducing_view,
+        keys: Vec::new(),
+    };
+    let keys = grant.reached().filter(|id| ids.contains(*id)).map(|id| id.key().into()).collect();
+    pieces::of_ids(keys).map(move |keys| HandOverPiece {
+        terms: vec![SharingTerms { keys, ..terms.clone() }],
+        ..HandOverPiece::default()
+    })
+}
+
+fn in_pieces(histories: Vec<ObjectHistory>) -> Vec<HandOverPiece> {
+    let (mut pieces, mut bytes) = (Vec::<HandOverPiece>::new(), 0);
+    for history in histories {
+        bytes += history.encoded_len();
+        match pieces.last_mut().filter(|_| bytes < PIECE_BYTES) {
+            Some(piece) => piece.histories.push(history),
+            None => {
+                bytes = history.encoded_len();
+                pieces.push(HandOverPiece { histories: vec![history], ..HandOverPiece::default() });
+            }
+        }
+    }
+    pieces
+}
+
+/// The names of the property sets that these objects have in these models.
+pub fn set_names<'m>(
+    models: impl Iterator<Item = &'m Model>,
+    ids: impl Iterator<Item = &'m ObjectId> + Clone,
+) -> Result<BTreeSet<String>> {
+    let mut names = BTreeSet::new();
+    for model in models {
+        for id in ids.clone() {
+            let Some(object) = model.object(id).map_err(content)? else { continue };
+            let sets = object.property_sets().map_err(content)?;
+            names.extend(sets.iter().filter_map(|set| set.name()).map(String::from));
+        }
+    }
+    Ok(names)
+}
