@@ -28,7 +28,6 @@ fn no_modules_use_each_other_in_a_circle() {
         fs::read_to_string(workspace().join("Cargo.toml")).unwrap().parse().unwrap();
     let members = manifest["workspace"]["members"].as_array().unwrap();
     let members = members.iter().map(|member| member.as_str().unwrap());
-    let members = members.filter(|member| *member != "party-server");
     let (mut faults, mut unused) = (Vec::new(), ALLOWED.to_vec());
     for member in members {
         let graph = graph_of(member);
@@ -106,4 +105,60 @@ fn a_use_from_deep_inside_counts_for_the_module_at_the_top() {
         ("api.rs", "mod a { use super::b; } mod b { use crate::store::rows; }"),
     ]);
     assert_eq!(Vec::from_iter(graph.top_level_uses()), [("api", "store")]);
+}
+
+/// The modules of the party's server, from the top down. Those of one layer do not use each other.
+const PARTY_LAYERS: [&str; 15] = [
+    "server",
+    "api",
+    "backup coordination editing linked_tables rules status transfer verify",
+    "reading",
+    "replicas",
+    "overview sharing",
+    "records",
+    "models",
+    "calls policy",
+    "delivery views",
+    "membership users",
+    "audit",
+    "store",
+    "background",
+    "config errors objects warnings",
+];
+
+#[test]
+fn each_module_of_the_party_uses_only_those_below_it() {
+    let depth = |module: &str| {
+        let has = |layer: &&str| layer.split(' ').any(|name| name == module);
+        PARTY_LAYERS.iter().position(has).unwrap_or_else(|| panic!("give {module} a layer"))
+    };
+    let graph = graph_of("party-server");
+    let uses = graph.top_level_uses();
+    assert!(uses.contains(&("api", "editing")));
+    let upward = Vec::from_iter(uses.iter().filter(|(user, used)| depth(user) >= depth(used)));
+    assert!(upward.is_empty(), "{upward:?}");
+}
+
+/// The files of the party's server whose text has a word.
+fn party_files_with(word: &str) -> Vec<String> {
+    let src = workspace().join("party-server/src");
+    let (mut pending, mut found) = (vec![src.clone()], Vec::new());
+    while let Some(path) = pending.pop() {
+        if path.is_dir() {
+            pending.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
+        } else if fs::read_to_string(&path).unwrap().contains(word) {
+            found.push(path.strip_prefix(&src).unwrap().display().to_string());
+        }
+    }
+    found.sort();
+    found
+}
+
+#[test]
+fn the_engine_and_the_ways_to_a_peer_are_each_in_one_file() {
+    assert_eq!(party_files_with("rocksdb::"), ["store/rocks.rs"]);
+    assert_eq!(party_files_with(".link_to("), ["calls.rs"]);
+    assert_eq!(party_files_with(".connect_to_peer("), ["membership.rs"]);
+    assert_eq!(party_files_with("access::peer("), ["api/administration.rs", "api/peer.rs"]);
+    assert!(party_files_with("_server::").iter().all(|file| file.starts_with("api/")));
 }

@@ -25,7 +25,7 @@ mod report;
 mod scale;
 
 pub use conflict::{Conflict, Resolutions, Side};
-pub use diff::{diff, diff_with_lineage, summary};
+pub use diff::{diff, diff_with_lineage, summary, summary_of_changes};
 pub use error::Error;
 pub use integrate::{
     Base, Deletions, ForeignChange, Integrated, Integration, Others, Proposal, integrate,

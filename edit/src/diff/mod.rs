@@ -27,15 +27,20 @@ pub fn diff_with_lineage(
     after: &Model,
     lineage: &[(ObjectId, ObjectId)],
 ) -> Result<Diff> {
-    Comparison::new(before, after, Some(lineage))?.diff()
+    Comparison::new(before, after, Some(lineage), None)?.diff()
 }
 
 /// The counts of [`diff`], without reading added or removed objects unless they might pair.
 pub fn summary(before: &Model, after: &Model) -> Result<Summary> {
+    summary_of_changes(before, after, &after.changes_since(before))
+}
+
+/// As [`summary`], for a caller that has `after.changes_since(before)` already.
+pub fn summary_of_changes(before: &Model, after: &Model, changes: &[Change]) -> Result<Summary> {
     if before.is_empty() {
         return Ok(Summary { added: after.len(), ..Summary::default() });
     }
-    let comparison = Comparison::new(before, after, Some(&[]))?;
+    let comparison = Comparison::new(before, after, Some(&[]), Some(changes))?;
     let changed = comparison.changed(false)?.len();
     let (added, removed) = (comparison.added.len(), comparison.removed.len());
     Ok(Summary { added, changed, removed, matched: comparison.matched })
@@ -43,21 +48,21 @@ pub fn summary(before: &Model, after: &Model) -> Result<Summary> {
 
 /// As [`diff`], by GlobalId alone.
 pub(crate) fn diff_by_id(before: &Model, after: &Model) -> Result<Diff> {
-    Comparison::new(before, after, None)?.diff()
+    Comparison::new(before, after, None, None)?.diff()
 }
 
 /// The objects of `before` that `after` has under other ids. Both are in one set of units.
 pub(crate) fn renewed(before: &Model, after: &Model, metre: f64) -> Result<Vec<Match>> {
-    let [added, removed, _] = changed_ids(before, after);
+    let [added, removed, _] = changed_ids(before, &after.changes_since(before));
     pairing::pair((before, &removed), (after, &added), &[], metre)
 }
 
 /// The added, removed and replaced objects, by stored version.
-fn changed_ids(before: &Model, after: &Model) -> [Vec<ObjectId>; 3] {
+fn changed_ids(before: &Model, changes: &[Change]) -> [Vec<ObjectId>; 3] {
     let [mut added, mut removed, mut replaced] = [const { Vec::new() }; 3];
-    for change in after.changes_since(before) {
+    for change in changes {
         match change {
-            Change::Remove(id) => removed.push(id),
+            Change::Remove(id) => removed.push(id.clone()),
             Change::Put(entry) if before.get(&entry.id).is_some() => {
                 replaced.push(entry.id.clone())
             }
@@ -83,15 +88,21 @@ impl Comparison {
         original: &Model,
         after: &Model,
         lineage: Option<&[(ObjectId, ObjectId)]>,
+        changes: Option<&[Change]>,
     ) -> Result<Comparison> {
         // Only the older schema can be converted.
         let is_downgrade = original.header().version() > after.header().version();
         let (from, to) = if is_downgrade { (after, original) } else { (original, after) };
         let scaled = Scaled::keeping_project(from, to)?;
         let (criteria, metre) = (Criteria::new(scaled.tolerance()), scaled.metre());
+        // A conversion gives other versions than those that the changes are of.
+        let is_same = !scaled.is_converted && from.header().version() == to.header().version();
         let (mut before, after) =
             if is_downgrade { (to.clone(), scaled.model) } else { (scaled.model, to.clone()) };
-        let [mut added, mut removed, mut replaced] = changed_ids(&before, &after);
+        let [mut added, mut removed, mut replaced] = match changes.filter(|_| is_same) {
+            Some(changes) => changed_ids(&before, changes),
+            None => changed_ids(&before, &after.changes_since(&before)),
+        };
         let mut matched = Vec::new();
         if let Some(lineage) = lineage {
             matched = pairing::pair((&before, &removed), (&after, &added), lineage, metre)?;
@@ -99,7 +110,7 @@ impl Comparison {
         if !matched.is_empty() {
             let names = matched.iter().map(|pair| (pair.from.clone(), pair.to.clone())).collect();
             before = relink::rename(&before, &names)?;
-            [added, removed, replaced] = changed_ids(&before, &after);
+            [added, removed, replaced] = changed_ids(&before, &after.changes_since(&before));
         }
         Ok(Comparison { before, after, criteria, added, removed, replaced, matched })
     }
