@@ -31,7 +31,7 @@ pub struct Overview {
     /// Those of the first model that states any.
     pub units: Units,
     /// The newest.
-    pub schema: Version,
+    schema: Version,
 }
 
 impl Overview {
@@ -68,6 +68,13 @@ impl Overview {
             units,
             schema: schema.unwrap_or(Version::Ifc2x3),
         })
+    }
+
+    /// The schema to read these in. One may be newer than all that were known, if its owner has
+    /// shared it a moment ago.
+    pub fn schema_for(&self, sources: &[(Origin, Source)]) -> Version {
+        let versions = sources.iter().map(|(_, source)| source.model.header().version());
+        versions.fold(self.schema, Version::max)
     }
 
     /// Adds the other GlobalIds of each joined object, and sorts.
@@ -161,4 +168,21 @@ fn least_name(
         }
     }
     Ok(Some(String::from_iter(least)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{model, wall};
+
+    #[test]
+    fn a_model_that_is_shared_during_a_request_raises_its_schema() {
+        let overview = Overview::new(Vec::new(), &Decisions::default()).unwrap();
+        let origin = Origin { owner: "a".into(), is_own: false, delivered: None };
+        assert_eq!(overview.schema_for(&[]), Version::Ifc2x3);
+        assert_eq!(
+            overview.schema_for(&[(origin, Source::new("a/1", model(&[wall(0)])))]),
+            Version::Ifc4
+        );
+    }
 }

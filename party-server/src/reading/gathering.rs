@@ -412,9 +412,10 @@ impl Gathering<'_> {
 
     fn building(&self, overview: Option<&Overview>) -> Result<Building> {
         let (options, claims) = (self.needs.options.clone(), self.state.claims.clone());
+        let sources = self.sources(overview);
         // A view means the same whichever models happen to contribute.
-        let schema = options.schema.or(overview.map(|overview| overview.schema));
-        let mut building = Building::new(self.sources(overview), options, schema, claims)?;
+        let schema = options.schema.or(overview.map(|overview| overview.schema_for(&sources)));
+        let mut building = Building::new(sources, options, schema, claims)?;
         building.context.units = overview.map(|overview| overview.units.clone());
         building.link(self.tables.clone())?;
         building.warnings = self.warnings.clone();

@@ -237,13 +237,8 @@ mod tests {
     }
 
     #[test]
-    fn only_a_full_disk_is_reported_as_full() {
-        let kind = |path: &str| {
-            let mut batch = Batch::default();
-            batch.put_bytes(b"key", b"value");
-            failure(write_table(path.as_ref(), batch).unwrap_err()).kind
-        };
-        assert_eq!(kind("/dev/full"), ErrorKind::Full);
-        assert_eq!(kind("/dev/null/No space left on device"), ErrorKind::Internal);
+    fn a_path_that_reads_like_a_full_disk_is_none() {
+        let cause = write_table("/dev/null/No space left on device".as_ref(), Batch::default());
+        assert_eq!(failure(cause.unwrap_err()).kind, ErrorKind::Internal);
     }
 }

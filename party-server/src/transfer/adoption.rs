@@ -22,7 +22,6 @@ pub type Objects = HashMap<ObjectId, Audience>;
 
 /// One offer's objects on their way into the party's state.
 pub struct Adoption<'a> {
-    pub compiler: &'a Compiler,
     pub offer: &'a Offer,
     pub objects: &'a Objects,
     /// The name that the user has asked for; it may be empty.
@@ -31,8 +30,13 @@ pub struct Adoption<'a> {
 }
 
 /// Makes models of a package, and share rules that go on as the giver's did.
-pub fn adopt(commit: &mut Commit, adoption: &Adoption, package: Package) -> Result<()> {
-    let Adoption { compiler, offer, objects, model, user } = *adoption;
+pub fn adopt(
+    commit: &mut Commit,
+    compiler: &Compiler,
+    adoption: &Adoption,
+    package: Package,
+) -> Result<()> {
+    let Adoption { offer, objects, model, user } = *adoption;
     let stem = if model.is_empty() { format!("from-{}", offer.giver) } else { model.to_owned() };
     let (message, mut models) = (format!("Transfer {} from {}", offer.id, offer.giver), Vec::new());
     let mut left: BTreeSet<&ObjectId> = objects.keys().collect();
@@ -193,14 +197,8 @@ mod tests {
             terms: vec![terms],
             histories: Vec::new(),
         };
-        let adoption = Adoption {
-            compiler: &party.compiler,
-            offer: &offer,
-            objects: &objects,
-            model: "",
-            user: "u",
-        };
-        party.commit(|commit| adopt(commit, &adoption, package))
+        let adoption = Adoption { offer: &offer, objects: &objects, model: "", user: "u" };
+        party.commit(|commit| adopt(commit, &party.compiler, &adoption, package))
     }
 
     #[test]

@@ -181,14 +181,9 @@ impl Transfers {
                     .with_hint(format!("end it with `ifcfed transfer decline {}`", offer.id)));
             }
             // A trial: after the commit it is too late to find that they do not fit.
-            let adoption = Adoption {
-                compiler: &this.compiler,
-                offer: &offer,
-                objects: &objects,
-                model: &model,
-                user: &user,
-            };
-            adopt(&mut this.models.begin(), &adoption, package)?;
+            let adoption =
+                Adoption { offer: &offer, objects: &objects, model: &model, user: &user };
+            adopt(&mut this.models.begin(), &this.compiler, &adoption, package)?;
             let mut commit = this.models.begin();
             handovers::put(&mut commit.batch, &offer.id, &pieces);
             let keys = objects.keys().map(|id| id.key().into()).collect();
@@ -224,14 +219,9 @@ impl Transfers {
                 Package::open(pieces)?
             };
             let mut commit = this.models.begin();
-            let adoption = Adoption {
-                compiler: &this.compiler,
-                offer: &offer,
-                objects: &objects,
-                model: &model,
-                user: &user,
-            };
-            adopt(&mut commit, &adoption, package)?;
+            let adoption =
+                Adoption { offer: &offer, objects: &objects, model: &model, user: &user };
+            adopt(&mut commit, &this.compiler, &adoption, package)?;
             handovers::delete(&this.store, &mut commit.batch, &offer.id)?;
             commit.finish().map(drop)
         });

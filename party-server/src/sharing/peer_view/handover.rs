@@ -84,6 +84,7 @@ impl PeerView {
         Ok(sets)
     }
 
+    /// Each revision that stored an object anew counts, even if only a hidden property changed.
     fn histories(&self, own: &OwnModel, ids: &HashSet<ObjectId>) -> Result<Vec<ObjectHistory>> {
         let (revisions, mut histories) = (&self.models().revisions(), BTreeMap::new());
         let of_model = revisions.of_model(own.revision.model_number)?.into_iter();

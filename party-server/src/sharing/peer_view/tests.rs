@@ -136,7 +136,9 @@ fn sent(call: impl FnOnce(&mut dyn FnMut(Parcel) -> Result<()>) -> Result<()>) -
             let chunk = Arc::new(
                 Chunk::unpack(Hash::from_slice(&piece.hash).unwrap(), &piece.data).unwrap(),
             );
-            write!(text, "{:?}{:?}", Draft::open(&chunk), chunk.externals()).unwrap();
+            let (draft, numbers) = (Draft::open(&chunk), 0..chunk.record_count() as u32);
+            let records = Vec::from_iter(numbers.map(|number| &draft[number]));
+            write!(text, "{records:?}{:?}", chunk.externals()).unwrap();
         }
         Ok(())
     };
