@@ -149,7 +149,7 @@ fn sent(call: impl FnOnce(&mut dyn FnMut(Parcel) -> Result<()>) -> Result<()>) -
 /// The markers in a text, and `id1` if it has the GlobalId of element 1.
 fn markers(text: &str) -> BTreeSet<String> {
     let is_marker =
-        |word: &&str| word.chars().all(|c| c.is_ascii_alphanumeric() || c == '.') && word.len() > 4;
+        |word: &&str| word.chars().all(|c| c.is_ascii_alphanumeric() || c == '.') && word.len() > 3;
     let ids = (0..=NEW).filter(|n| text.contains(id(*n).key())).map(|n| format!("id{n}"));
     text.split('~').filter(is_marker).map(String::from).chain(ids).collect()
 }
@@ -354,7 +354,10 @@ proptest! {
 }
 
 /// The element `lost` turns out to be another party's.
-fn check_a_project(elements: Vec<Element>, mut shares: Vec<Share>, lost: Option<usize>) {
+fn check_a_project(mut elements: Vec<Element>, mut shares: Vec<Share>, lost: Option<usize>) {
+    if let Some(element) = lost.and_then(|n| elements.get_mut(n)) {
+        element.typed_by = None;
+    }
     let (owner, drafted) = (Owner::new(), [&elements[..], &[wall(NEW)]].concat());
     owner.check_in(&elements, TAGGED, Visibility::Published);
     let tag = owner.party.models.state().change.to_string();
