@@ -5,8 +5,9 @@ OWN_FILES = find . \( -name '.?*' -o -name target -o -name node_modules -o -name
 # Python outside tests has type annotations. The client is checked apart, and strictly.
 PYTHON_SOURCE = $(shell $(call OWN_FILES,-o -name tests -o -path ./python/src) -name '*.py' -print)
 SHELL_SOURCE = $(shell $(call OWN_FILES) -name '*.sh' -print) .ci/run bench/run fuzz/run
-# Ignored tests that check nothing on the corpus: the fault run, measurements, and fixture writers.
-NOT_CORPUS = faults:: scale:: measure_ _the_fixture
+# A test that needs what cannot be installed is ignored. These name those that this machine can run.
+CORPUS_TESTS = $(if $(wildcard ../shared/corpus),corpus)
+TMPFS_TESTS = $(shell unshare -rm mount -t tmpfs tmpfs /tmp 2>/dev/null && echo a_full_disk)
 
 .PHONY: build demo dist test lint corpus faults fixture bench fuzz tools
 
@@ -25,6 +26,8 @@ tools:
 
 test: lint
 	cargo test --workspace
+	set -- $(CORPUS_TESTS) $(TMPFS_TESTS); [ $$# = 0 ] || \
+		cargo test --workspace --tests -- --ignored "$$@" --skip slow_ --skip measure_
 	IFCFED_BINARY=$(TARGET)/debug/ifcfed .venv/bin/pytest --quiet python
 
 lint: tools
@@ -36,14 +39,14 @@ lint: tools
 	CUSTOM_LIBFUZZER_PATH=unused/libfuzzer.a CARGO_PROFILE_DEV_DEBUG=false \
 		cargo clippy --manifest-path fuzz/Cargo.toml --target-dir $(TARGET) -- -D warnings
 	.venv/bin/ruff check .
-	.venv/bin/ruff format --check python deploy
+	.venv/bin/ruff format --check python deploy tests/judge
 	.venv/bin/mypy --disallow-untyped-defs --ignore-missing-imports $(PYTHON_SOURCE)
 	.venv/bin/mypy --strict --follow-imports=silent python/src/ifcfed/*.py
 	.venv/bin/shellcheck $(SHELL_SOURCE)
 	npm --prefix console run --silent lint
 
 corpus: tools
-	cargo test --workspace --no-fail-fast -- --ignored $(addprefix --skip ,$(NOT_CORPUS))
+	cargo test --workspace --tests --no-fail-fast -- --ignored corpus slow_ --skip measure_
 
 faults: tools
 	cargo test --workspace --test end_to_end -- --ignored --nocapture faults::

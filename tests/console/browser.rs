@@ -2,13 +2,12 @@
 
 use std::process::Command;
 
-use crate::support::{User, repository, skipped};
+use crate::support::{User, repository};
 
 #[test]
 fn the_demos_consoles_work_in_a_browser() {
-    if !repository().join("console/node_modules/playwright-core").is_dir() {
-        return skipped("the browser's tools are missing; run deploy/setup.sh --tests");
-    }
+    let driver = repository().join("console/node_modules/playwright-core");
+    assert!(driver.is_dir(), "the browser's tools are missing: run deploy/setup.sh --tests");
     let (user, _folder) = User::in_new_folder();
     let output = Command::new("node")
         .arg(repository().join("tests/console/run.mjs"))

@@ -1,18 +1,17 @@
 //! Real models, made one building through the command line.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use super::references::{ORDERS, split_and_join};
 use super::settle;
-use crate::support::{Project, User, corpus, files_below, repository};
+use crate::support::{Project, User, corpus, files_below, python};
 
 /// The corpus's models whose paths contain one of these, in that order.
-fn models(patterns: &[&str]) -> Option<Vec<PathBuf>> {
-    let all = files_below(&corpus("models")?);
+fn models(patterns: &[&str]) -> Vec<PathBuf> {
+    let all = files_below(&corpus("models"));
     let matching =
         |pattern| all.iter().filter(move |path| path.to_string_lossy().contains(pattern));
-    Some(patterns.iter().copied().flat_map(matching).cloned().collect())
+    patterns.iter().copied().flat_map(matching).cloned().collect()
 }
 
 fn as_options(files: &[PathBuf]) -> String {
@@ -21,14 +20,9 @@ fn as_options(files: &[PathBuf]) -> String {
 
 /// What IfcOpenShell has against `out.ifc`.
 fn findings(user: &User, checks: &str, sources: &[PathBuf]) -> String {
-    let mut judge = Command::new(repository().join(".venv/bin/python"));
-    judge
-        .arg("-B")
-        .arg(repository().join("federation/tests/judge.py"))
-        .args([checks, "out.ifc"])
-        .args(sources);
-    let output = judge
-        .env("PYTHONPATH", repository().join("../shared/tools"))
+    let output = python()
+        .args(["-m", "judge_combined", checks, "out.ifc"])
+        .args(sources)
         .current_dir(&user.folder)
         .output()
         .unwrap();
@@ -41,11 +35,9 @@ fn findings(user: &User, checks: &str, sources: &[PathBuf]) -> String {
 }
 
 #[test]
-#[ignore = "meshes every element; run with --ignored"]
-fn duplex_in_metres_and_feet_across_parties() {
-    let Some(files) = models(&["duplex/Duplex_A_20110907", "duplex/Duplex_Electrical"]) else {
-        return;
-    };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_duplex_in_metres_and_feet_across_parties() {
+    let files = models(&["duplex/Duplex_A_20110907", "duplex/Duplex_Electrical"]);
     let project = Project::embedded();
     let parties = ["architect", "electrician"].map(|name| project.party(name));
     for (party, file) in parties.iter().zip(&files) {
@@ -75,34 +67,35 @@ fn duplex_in_metres_and_feet_across_parties() {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn the_pcert_disciplines_give_one_storey() {
-    let Some(files) = models(&["pcert-ifc4/Building-"]) else { return };
+    let files = models(&["pcert-ifc4/Building-"]);
     let (user, _folder) = User::in_new_folder();
     user.ok(&format!("extract -o out.ifc{}", as_options(&files)));
     assert_eq!(user.names("IfcBuildingStorey --file out.ifc").len(), 1);
 }
 
 #[test]
-#[ignore = "validates 30 models; run with --ignored"]
-fn schependomlaan_is_one_valid_file_with_every_element() {
-    let Some(files) = models(&["architect-extracts/", "suppliers/"]) else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_schependomlaan_is_one_valid_file_with_every_element() {
+    let files = models(&["architect-extracts/", "suppliers/"]);
     let (user, _folder) = User::in_new_folder();
     user.ok(&format!("extract -o out.ifc{}", as_options(&files)));
     assert_eq!(findings(&user, "valid,placements", &files), "");
 }
 
 #[test]
-#[ignore = "starts 24 servers; run with --ignored"]
-fn duplex_split_in_three_joins_in_every_order() {
-    let Some(files) = models(&["duplex/Duplex_A_20110907"]) else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_duplex_split_in_three_joins_in_every_order() {
+    let files = models(&["duplex/Duplex_A_20110907"]);
     let views = ["IfcSpatialStructureElement, IfcTypeObject", "IfcWall", "IfcElement, !IfcWall"];
     split_and_join(&std::fs::read_to_string(&files[0]).unwrap(), views, &ORDERS);
 }
 
 #[test]
-#[ignore = "validates every IFC2X3 model; run with --ignored"]
-fn every_ifc2x3_model_upgrades() {
-    let Some(files) = models(&[""]) else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_every_ifc2x3_model_upgrades() {
+    let files = models(&[""]);
     let (user, _folder) = User::in_new_folder();
     let extracts_as = |file: &Path, schema| {
         user.run(&format!("extract --file {file:?} --schema {schema} -o out.ifc")).code == 0

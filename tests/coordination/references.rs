@@ -92,8 +92,8 @@ fn a_split_model_joins_again() {
 }
 
 #[test]
-#[ignore = "starts 24 servers; run with --ignored"]
-fn a_split_model_joins_again_in_every_order() {
+#[ignore = "starts 24 servers; `make corpus` runs it"]
+fn slow_a_split_model_joins_again_in_every_order() {
     split_and_join(&connected(), VIEWS, &ORDERS);
 }
 

@@ -37,16 +37,14 @@ fn unedited_check_outs_change_nothing(parties: &[Vec<PathBuf>], bases: &[&str]) 
     }
 }
 
-fn models(names: &[&str]) -> Option<Vec<PathBuf>> {
+fn models(names: &[&str]) -> Vec<PathBuf> {
     names.iter().map(|name| corpus(&format!("models/{name}.ifc"))).collect()
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn small_models_come_back_unchanged() {
-    let Some(files) = models(&["pcert-ifc4/Building-Architecture", "pcert-ifc4/Building-Hvac"])
-    else {
-        return;
-    };
+    let files = models(&["pcert-ifc4/Building-Architecture", "pcert-ifc4/Building-Hvac"]);
     unedited_check_outs_change_nothing(
         &files.into_iter().map(|file| vec![file]).collect::<Vec<_>>(),
         &BASES,
@@ -54,19 +52,16 @@ fn small_models_come_back_unchanged() {
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed --test end_to_end editing -- --ignored`"]
-fn every_model_comes_back_unchanged() {
-    let Some(folder) = corpus("models") else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_every_model_comes_back_unchanged() {
+    let folder = corpus("models");
     unedited_check_outs_change_nothing(&[files_below(&folder)], &BASES);
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed --test end_to_end editing -- --ignored`"]
-fn models_in_other_units_come_back_unchanged() {
-    let Some(files) = models(&["duplex/Duplex_A_20110907", "duplex/Duplex_Electrical_20121207"])
-    else {
-        return;
-    };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_models_in_other_units_come_back_unchanged() {
+    let files = models(&["duplex/Duplex_A_20110907", "duplex/Duplex_Electrical_20121207"]);
     // Without a base, each project gains the contexts that only the other has.
     unedited_check_outs_change_nothing(
         &files.into_iter().map(|file| vec![file]).collect::<Vec<_>>(),
@@ -75,10 +70,11 @@ fn models_in_other_units_come_back_unchanged() {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn real_revisions_are_compared_and_merged() {
     let folders = ["suppliers-other-revision", "suppliers"]
         .map(|at| format!("schependomlaan/{at}/YTONG-Kavel_01"));
-    let Some(exports) = models(&[&folders[0], &folders[1]]) else { return };
+    let exports = models(&[&folders[0], &folders[1]]);
     let (user, _folder) = User::in_new_folder();
     let diff = json_of(&user, 1, &format!("diff {:?} {:?}", exports[0], exports[1]));
     let counts =
@@ -87,7 +83,7 @@ fn real_revisions_are_compared_and_merged() {
 
     let [base, ours, theirs, authors] =
         ["base", "edit-move-wall", "edit-add-window", "merged-move-wall+add-window"]
-            .map(|name| corpus(&format!("models/concurrent-edits/{name}.ifc")).unwrap());
+            .map(|name| corpus(&format!("models/concurrent-edits/{name}.ifc")));
     user.ok(&format!("merge {base:?} {ours:?} {theirs:?} -o merged.ifc"));
     judge::assert_holds(&user, &["same"], "merged.ifc", &[&authors]);
 }

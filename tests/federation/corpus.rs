@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::support::{Project, corpus, files_below, repository};
+use crate::support::{Project, corpus, files_below, python};
 
 #[test]
-#[ignore = "takes minutes; `make corpus` runs it"]
-fn every_model_checks_in_exports_and_extracts() {
-    let Some(models) = corpus("models") else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_every_model_checks_in_exports_and_extracts() {
+    let models = corpus("models");
     let project = Project::embedded();
     let mut manifest = Vec::new();
     for (number, source) in files_below(&models).iter().enumerate() {
@@ -38,10 +38,8 @@ fn every_model_checks_in_exports_and_extracts() {
         ));
     }
     project.write("manifest.json", serde_json::to_vec(&manifest).unwrap());
-    let mut judge = std::process::Command::new(repository().join(".venv/bin/python"));
-    judge.arg("-B").arg(repository().join("tests/federation/judge_corpus.py")).arg("manifest.json");
-    let status = judge
-        .env("PYTHONPATH", repository().join("../shared/tools"))
+    let status = python()
+        .args(["-m", "judge_corpus", "manifest.json"])
         .current_dir(&project.folder)
         .status();
     assert!(status.unwrap().success());

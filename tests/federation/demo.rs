@@ -5,7 +5,11 @@ use std::path::{Path, PathBuf};
 use super::on_both_stores;
 use crate::support::{Project, corpus, files_below, judge};
 
-on_both_stores!(the_sample_keeps_its_costs_private, real_disciplines_give_one_file);
+on_both_stores!(
+    the_sample_keeps_its_costs_private,
+    #[ignore = "needs the corpus"]
+    disciplines_of_the_corpus_give_one_file
+);
 
 fn demo(project: &Project, dir: &str, files: &[PathBuf]) -> serde_json::Value {
     let etcd = project
@@ -51,9 +55,8 @@ fn the_sample_keeps_its_costs_private(project: Project) {
     assert_eq!(judge::python(&project, script), "51 16");
 }
 
-fn real_disciplines_give_one_file(project: Project) {
-    let Some(models) = corpus("models") else { return };
-
+fn disciplines_of_the_corpus_give_one_file(project: Project) {
+    let models = corpus("models");
     let mut disciplines = files_below(&models.join("pcert-ifc4"));
     disciplines.retain(|file| name(file).starts_with("Building-"));
     assert_eq!(demo(&project, "pcert", &disciplines)["parties"].as_array().unwrap().len(), 4);
@@ -70,9 +73,9 @@ fn name(file: &Path) -> String {
 }
 
 #[test]
-#[ignore = "takes a minute; `make corpus` runs it"]
-fn one_file_from_each_supplier_gives_one_file_on_both_stores() {
-    let Some(models) = corpus("models") else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_one_file_from_each_supplier_of_the_corpus_gives_one_file_on_both_stores() {
+    let models = corpus("models");
     [Project::embedded(), Project::on_etcd()]
         .iter()
         .for_each(|project| federate_suppliers(project, &models));

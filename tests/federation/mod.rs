@@ -14,15 +14,17 @@ use crate::support::author::{Author, Block, Material};
 
 /// Runs a test on a controller with its embedded store, and on one with etcd.
 macro_rules! on_both_stores {
-    ($($test:ident),+) => {
+    ($($(#[$attribute:meta])* $test:ident),+) => {
         mod embedded {
             $(#[test]
+            $(#[$attribute])*
             fn $test() {
                 super::$test(crate::support::Project::embedded());
             })+
         }
         mod etcd {
             $(#[test]
+            $(#[$attribute])*
             fn $test() {
                 super::$test(crate::support::Project::on_etcd());
             })+

@@ -5,13 +5,14 @@ use crate::support::tap::Tap;
 use crate::support::{Project, corpus, eventually, folder_holds, judge, sample};
 
 on_both_stores!(
-    duplex_is_shared_replicated_and_extracted,
+    #[ignore = "needs the corpus"]
+    a_corpus_model_is_shared_replicated_and_extracted,
     a_change_crosses_alone_and_a_removed_rule_takes_its_replicas,
     replicas_outlast_their_owner_and_catch_up
 );
 
-fn duplex_is_shared_replicated_and_extracted(project: Project) {
-    let Some(duplex) = corpus("models/duplex/Duplex_A_20110907.ifc") else { return };
+fn a_corpus_model_is_shared_replicated_and_extracted(project: Project) {
+    let duplex = corpus("models/duplex/Duplex_A_20110907.ifc");
     let [architect, contractor, outsider] =
         ["architect", "contractor", "outsider"].map(|name| project.party(name));
     assert_eq!(architect.json(&format!("checkin {duplex:?} --model duplex"))["revision"], 1);

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use serde_json::json;
 
 use super::{entry, model, seen_by, sync};
-use crate::support::{Project, Server, User, eventually, files_below, skipped};
+use crate::support::{Project, Server, User, eventually, files_below};
 
 fn design(fire: &str) -> String {
     model(
@@ -136,6 +136,7 @@ fn sigterm_lets_a_check_in_finish() {
 }
 
 #[test]
+#[ignore = "needs `unshare -rm` to mount a tmpfs"]
 fn a_full_disk_refuses_a_write_and_loses_nothing() {
     let project = Project::embedded();
     std::fs::create_dir(project.folder.join("small")).unwrap();
@@ -148,9 +149,7 @@ fn a_full_disk_refuses_a_write_and_loses_nothing() {
         command.stdout(Stdio::null()).stderr(Stdio::null());
         command
     };
-    if !on_small_disk("true").status().is_ok_and(|status| status.success()) {
-        return skipped("`unshare -rm` cannot mount a tmpfs here");
-    }
+    assert!(on_small_disk("true").status().unwrap().success(), "no tmpfs can be mounted here");
     struct Killed(std::process::Child);
     impl Drop for Killed {
         fn drop(&mut self) {

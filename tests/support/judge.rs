@@ -1,19 +1,13 @@
 //! IfcOpenShell, as an independent reader.
 
 use std::path::Path;
-use std::process::Command;
 
-use super::{User, repository, skipped};
+use super::User;
 
 /// Runs Python with IfcOpenShell in the user's folder, and gives what it prints.
 #[track_caller]
 pub fn python(user: &User, script: &str) -> String {
-    let mut python = Command::new(repository().join(".venv/bin/python"));
-    let output = python
-        .args(["-B", "-c", script])
-        .current_dir(&user.folder)
-        .output()
-        .expect("run deploy/setup.sh --tests");
+    let output = super::python().args(["-c", script]).current_dir(&user.folder).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8_lossy(&output.stdout).trim_end().into()
 }
@@ -33,12 +27,8 @@ pub fn assert_valid(user: &User, files: &[&str]) {
 /// Asserts each of `same`, `part` or `valid` of `ifc_compare.py` on a file and its sources.
 #[track_caller]
 pub fn assert_holds(user: &User, checks: &[&str], file: &str, sources: &[&Path]) {
-    let tools = repository().join("../shared/tools");
-    if !tools.is_dir() {
-        return skipped("../shared/tools is absent");
-    }
     let script = format!(
-        "import sys; sys.path.insert(0, {tools:?}); import ifc_compare\n\
+        "import ifc_compare\n\
          for check in {checks:?}:\n \
            for finding in getattr(ifc_compare, check)({file:?}, *{sources:?}): print(check, finding)"
     );

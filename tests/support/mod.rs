@@ -5,6 +5,7 @@
 #[path = "../../cli/src/demo/author.rs"]
 pub mod author;
 pub mod judge;
+mod outside;
 mod process;
 mod project;
 #[path = "../../cli/src/demo/sample.rs"]
@@ -14,28 +15,9 @@ pub mod tap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use outside::{corpus, python, repository};
 pub use process::User;
 pub use project::{Project, Server};
-
-pub fn repository() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
-}
-
-/// A file of the corpus; `None`, with a note, where the corpus is absent.
-pub fn corpus(path: &str) -> Option<PathBuf> {
-    let corpus = repository().join("../shared/corpus");
-    if !corpus.is_dir() {
-        skipped("../shared/corpus is absent");
-        return None;
-    }
-    Some(corpus.join(path).canonicalize().unwrap())
-}
-
-/// Says so past the test runner, which keeps a passing test's own output to itself.
-pub fn skipped(why: &str) {
-    let note = format!("skipped: {}: {why}\n", std::thread::current().name().unwrap_or("a test"));
-    std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
-}
 
 /// Waits for what must come by itself. The limit only ends a test that would hang.
 #[track_caller]

@@ -1,4 +1,4 @@
-//! Real models. Each test says that it is skipped where the corpus is absent.
+//! Real models.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -8,6 +8,7 @@ use ifcfed_ifc::units::Units;
 use ifcfed_ifc::{Change, Class, Graph, Model, ObjectId, derive_global_id};
 use rand::prelude::*;
 
+use crate::outside::{corpus, python};
 use crate::random::random_view;
 use crate::support::*;
 
@@ -23,16 +24,9 @@ fn files_below(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn judge(check: &str, out: &Model, sources: &[PathBuf]) {
-    let (Some(mut python), Some(corpus)) = (python(), corpus()) else { return };
     let file = tempfile::Builder::new().suffix(".ifc").tempfile().unwrap();
     fs::write(&file, File::of(out).0).unwrap();
-    succeed(
-        python
-            .arg(corpus.join("../../tools/ifc_compare.py"))
-            .arg(check)
-            .arg(file.path())
-            .args(sources),
-    );
+    succeed(python().args(["-m", "ifc_compare", check]).arg(file.path()).args(sources));
 }
 
 /// Checks that a re-export is no change, nor an unedited check-out; gives the share of right pairs.
@@ -57,7 +51,7 @@ fn check_round_trips(path: &Path) -> (usize, usize) {
 }
 
 fn check_files(largest: u64) {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus("models");
     let (mut right, mut all) = (0, 0);
     for path in files_below(&corpus).iter().filter(|path| path.metadata().unwrap().len() <= largest)
     {
@@ -72,20 +66,22 @@ fn check_files(largest: u64) {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn small_models_survive_reexport_check_out_and_renewed_ids() {
     check_files(40_000);
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn all_models_survive_reexport_check_out_and_renewed_ids() {
+#[ignore = "needs the corpus, and is slow"]
+fn slow_all_models_survive_reexport_check_out_and_renewed_ids() {
     check_files(u64::MAX);
 }
 
 /// The counts were checked with IfcOpenShell, for each object and each thing that changed in it.
 #[test]
+#[ignore = "needs the corpus"]
 fn real_revisions_give_the_checked_diffs() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus("models");
     let ytong = ["suppliers-other-revision", "suppliers"]
         .map(|at| format!("schependomlaan/{at}/YTONG-Kavel_01"));
     let duplex = ["20110505", "20110907"].map(|day| format!("duplex/Duplex_A_{day}"));
@@ -104,8 +100,9 @@ fn real_revisions_give_the_checked_diffs() {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn a_merge_agrees_with_the_authors_own() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus("models");
     let path = |name: &str| corpus.join(format!("concurrent-edits/{name}.ifc"));
     let [base, ours, theirs] =
         ["base", "edit-move-wall", "edit-add-window"].map(|name| read(path(name)));
@@ -118,9 +115,9 @@ fn a_merge_agrees_with_the_authors_own() {
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn every_pair_of_edits_merges_to_a_valid_file() {
-    let Some(corpus) = corpus() else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_every_pair_of_edits_merges_to_a_valid_file() {
+    let corpus = corpus("models");
     let base = read(corpus.join("concurrent-edits/base.ifc"));
     let paths = EDITS.map(|name| corpus.join(format!("concurrent-edits/edit-{name}.ifc")));
     let edits = paths.each_ref().map(read);
@@ -156,9 +153,9 @@ const VARIED: [&str; 6] = [
 ];
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn a_check_out_that_returns_in_other_units_changes_nothing() {
-    let Some(corpus) = corpus() else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_a_check_out_that_returns_in_other_units_changes_nothing() {
+    let corpus = corpus("models");
     for name in VARIED {
         let model = read(corpus.join(name));
         let schema = format!("('{}')", model.header().schema);
@@ -174,9 +171,9 @@ fn a_check_out_that_returns_in_other_units_changes_nothing() {
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn deletions_and_stand_ins_leave_valid_files() {
-    let Some(corpus) = corpus() else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_deletions_and_stand_ins_leave_valid_files() {
+    let corpus = corpus("models");
     for name in VARIED {
         let (sources, chance) = ([corpus.join(name)], &mut StdRng::seed_from_u64(1));
         let model = read(&sources[0]);
@@ -211,9 +208,9 @@ fn deletions_and_stand_ins_leave_valid_files() {
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn integrating_a_whole_revision_gives_that_revision() {
-    let Some(corpus) = corpus() else { return };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_integrating_a_whole_revision_gives_that_revision() {
+    let corpus = corpus("models");
     let pairs = [
         ["duplex/Duplex_A_20110505", "duplex/Duplex_A_20110907"],
         ["schedules/simple-house-rev1", "schedules/simple-house-rev3"],

@@ -6,6 +6,8 @@ mod diff;
 mod foreign;
 mod integrate;
 mod merge;
+#[path = "../../../tests/support/outside.rs"]
+mod outside;
 mod random;
 mod rules;
 mod support;

@@ -8,6 +8,7 @@ use ifcfed_ifc::placement::{self, DAffine3, DVec3};
 use ifcfed_ifc::{Change, Class, Draft, Graph, Model, ObjectId, Ref, Scratch, Value};
 use rand::prelude::*;
 
+use crate::outside::{corpus, python};
 use crate::support::*;
 
 const MODELS: [&str; 4] = [
@@ -95,18 +96,19 @@ fn assert_gives(out: &Checkout, returned: &Model, edits: &BTreeSet<String>, case
     }
 }
 
-fn models(names: &[&str]) -> Vec<(String, Model)> {
-    let folder = corpus();
-    let real =
-        folder.iter().flat_map(|f| names.iter().map(|name| (name.to_string(), read(f.join(name)))));
-    [("house".into(), house().model())].into_iter().chain(real).collect()
+fn the_house() -> Vec<(String, Model)> {
+    vec![("house".into(), house().model())]
 }
 
-fn by_drafts(names: &[&str], seeds: u64) {
-    for (name, model) in models(names) {
-        for seed in 0..if name == "house" { 40 } else { seeds } {
+fn real(names: &[&str]) -> Vec<(String, Model)> {
+    names.iter().map(|name| (name.to_string(), read(corpus("models").join(name)))).collect()
+}
+
+fn by_drafts(models: &[(String, Model)], seeds: u64) {
+    for (name, model) in models {
+        for seed in 0..seeds {
             let chance = &mut StdRng::seed_from_u64(seed);
-            let out = random_view(&model, chance);
+            let out = random_view(model, chance);
             let (edited, edits) = edit_with_drafts(&out, chance);
             let returned = reexported(&File::of(&edited)).model();
             assert_gives(&out, &returned, &edits, &format!("{name}, seed {seed}"));
@@ -114,13 +116,13 @@ fn by_drafts(names: &[&str], seeds: u64) {
     }
 }
 
-fn by_ifcopenshell(names: &[&str], seeds: u64) {
-    let Some(mut python) = python() else { return };
+fn by_ifcopenshell(models: &[(String, Model)], seeds: u64) {
+    let mut python = python();
     python.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/edit_at_random.py"));
     let (folder, mut cases) = (tempfile::tempdir().unwrap(), Vec::new());
-    for (name, model) in models(names) {
+    for (name, model) in models {
         for seed in 0..seeds {
-            let out = random_view(&model, &mut StdRng::seed_from_u64(seed));
+            let out = random_view(model, &mut StdRng::seed_from_u64(seed));
             let path = format!("{}/{}-{seed}.ifc", folder.path().display(), name.replace('/', "-"));
             let selected: Vec<&str> = out.selected.iter().map(ObjectId::global_id).collect();
             fs::write(&path, out.file().0).unwrap();
@@ -143,23 +145,31 @@ fn by_ifcopenshell(names: &[&str], seeds: u64) {
 
 #[test]
 fn edits_through_drafts_arrive_exactly() {
-    by_drafts(&MODELS, 4);
+    by_drafts(&the_house(), 40);
 }
 
 #[test]
 fn edits_by_ifcopenshell_arrive_exactly() {
-    by_ifcopenshell(&MODELS, 5);
+    by_ifcopenshell(&the_house(), 20);
 }
 
 #[test]
-#[ignore = "takes minutes; run with `cargo test -p ifcfed-edit -- --ignored`"]
-fn many_more_edits_arrive_exactly() {
+#[ignore = "needs the corpus"]
+fn edits_to_the_corpus_arrive_exactly() {
+    let models = real(&MODELS);
+    by_drafts(&models, 4);
+    by_ifcopenshell(&models, 5);
+}
+
+#[test]
+#[ignore = "needs the corpus, and is slow"]
+fn slow_many_more_edits_to_the_corpus_arrive_exactly() {
     let large = [
         "duplex/Duplex_A_20110907.ifc",
         "single/AC20-FZK-Haus.ifc",
         "pcert-ifc4x3/Building-Hvac.ifc",
     ];
-    let names = [&MODELS[..], &large].concat();
-    by_drafts(&names, 20);
-    by_ifcopenshell(&names, 20);
+    let models = real(&[&MODELS[..], &large].concat());
+    by_drafts(&models, 20);
+    by_ifcopenshell(&models, 20);
 }

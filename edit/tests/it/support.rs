@@ -1,6 +1,6 @@
 //! A small house as text, ways to edit such text, and short forms of results.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use ifcfed_edit::{Base, Diff, Integrated, Integration, Resolutions, integrate};
@@ -128,23 +128,6 @@ pub fn steps(model: &Model) -> Vec<String> {
     let members = file.line_with("IFCRELNESTS").rsplit('(').next().unwrap();
     let name = |number| file.line_with(&format!("{number}=")).split('\'').nth(3).unwrap().into();
     members.trim_end_matches([')', ';']).split(',').map(name).collect()
-}
-
-fn beside_workspace(path: &str) -> Option<PathBuf> {
-    let full = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path);
-    if !full.exists() {
-        eprintln!("skipped: there is no {path}");
-    }
-    full.exists().then_some(full)
-}
-
-pub fn corpus() -> Option<PathBuf> {
-    beside_workspace("../shared/corpus/models")
-}
-
-/// The Python that has IfcOpenShell.
-pub fn python() -> Option<Command> {
-    beside_workspace(".venv/bin/python").map(Command::new)
 }
 
 pub fn read(path: impl AsRef<Path>) -> Model {

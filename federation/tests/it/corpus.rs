@@ -1,4 +1,4 @@
-//! Real models. Each test is skipped where the corpus is absent.
+//! Real models.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -8,13 +8,13 @@ use ifcfed_federation::{Federation, Options, Source, with_deferred_references};
 use ifcfed_ifc::{Class, Draft, Graph, Model, ObjectId, ReadOptions, Scratch, Version};
 
 use crate::kit::*;
+use crate::outside::corpus;
 
 const DUPLEX: [&str; 2] = ["duplex/Duplex_A_20110907", "duplex/Duplex_Electrical"];
 
 /// The models whose paths contain one of these, in that order.
-fn models(patterns: &[&str]) -> Checked<Option<Vec<PathBuf>>> {
-    let Some(root) = optional("../shared/corpus/models") else { return Ok(None) };
-    let (mut files, mut pending) = (BTreeSet::new(), vec![root]);
+fn models(patterns: &[&str]) -> Checked<Vec<PathBuf>> {
+    let (mut files, mut pending) = (BTreeSet::new(), vec![corpus("models")]);
     while let Some(folder) = pending.pop() {
         for entry in folder.read_dir()? {
             let path = entry?.path();
@@ -23,7 +23,7 @@ fn models(patterns: &[&str]) -> Checked<Option<Vec<PathBuf>>> {
     }
     let matching =
         |pattern| files.iter().filter(move |path| path.to_string_lossy().contains(pattern));
-    Ok(Some(patterns.iter().copied().flat_map(matching).cloned().collect()))
+    Ok(patterns.iter().copied().flat_map(matching).cloned().collect())
 }
 
 fn open(paths: &[PathBuf], schema: Option<Version>) -> Checked<Federation> {
@@ -38,8 +38,9 @@ fn open(paths: &[PathBuf], schema: Option<Version>) -> Checked<Federation> {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn duplex_in_metres_and_feet_is_one_building() -> Checked {
-    let Some(paths) = models(&DUPLEX)? else { return Ok(()) };
+    let paths = models(&DUPLEX)?;
     let federation = open(&paths, Some(Version::Ifc4))?;
     let storeys = records(&federation, "IFCBUILDINGSTOREY")?;
     assert_eq!((storeys.len(), storeys.iter().filter(|s| s.contains("'Level 1'")).count()), (4, 1));
@@ -47,36 +48,35 @@ fn duplex_in_metres_and_feet_is_one_building() -> Checked {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn the_pcert_disciplines_give_one_storey() -> Checked {
-    let Some(paths) = models(&["pcert-ifc4/Building-", "pcert-ifc4x3/Building-Hvac"])? else {
-        return Ok(());
-    };
+    let paths = models(&["pcert-ifc4/Building-", "pcert-ifc4x3/Building-Hvac"])?;
     let federation = open(&paths, None)?;
     assert_eq!(federation.ids_of(Class::IfcBuildingStorey).len(), 1);
     judge(&federation, "valid,placements", &paths)
 }
 
 #[test]
-#[ignore = "meshes every element; run with --ignored"]
-fn duplex_geometry_stays_in_place() -> Checked {
-    let Some(mut paths) = models(&DUPLEX)? else { return Ok(()) };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_duplex_geometry_stays_in_place() -> Checked {
+    let mut paths = models(&DUPLEX)?;
     judge(&open(&paths, None)?, "valid,geometry", &paths)?;
     paths.reverse();
     judge(&open(&paths, Some(Version::Ifc4))?, "valid,geometry", &paths)
 }
 
 #[test]
-#[ignore = "meshes every element; run with --ignored"]
-fn suppliers_geometry_stays_in_place_in_feet() -> Checked {
+#[ignore = "needs the corpus, and is slow"]
+fn slow_suppliers_geometry_stays_in_place_in_feet() -> Checked {
     let patterns = ["revisions/10R", "MULTICOM-balkons", "suppliers/GEELEN-Dakvloer", "XELLA-3e"];
-    let Some(paths) = models(&patterns)? else { return Ok(()) };
+    let paths = models(&patterns)?;
     judge(&open(&paths, None)?, "valid,geometry", &paths)
 }
 
 #[test]
-#[ignore = "validates 30 models; run with --ignored"]
-fn schependomlaan_is_one_valid_building() -> Checked {
-    let Some(paths) = models(&["architect-extracts/", "suppliers/"])? else { return Ok(()) };
+#[ignore = "needs the corpus, and is slow"]
+fn slow_schependomlaan_is_one_valid_building() -> Checked {
+    let paths = models(&["architect-extracts/", "suppliers/"])?;
     let federation = open(&paths, None)?;
     assert_eq!(
         [Class::IfcSite, Class::IfcBuilding].map(|class| federation.ids_of(class).len()),
@@ -86,10 +86,10 @@ fn schependomlaan_is_one_valid_building() -> Checked {
 }
 
 #[test]
-#[ignore = "validates every IFC2X3 model; run with --ignored"]
-fn every_ifc2x3_model_upgrades() -> Checked {
+#[ignore = "needs the corpus, and is slow"]
+fn slow_every_ifc2x3_model_upgrades() -> Checked {
     let mut faults = Vec::new();
-    for path in models(&[""])?.unwrap_or_default().chunks(1) {
+    for path in models(&[""])?.chunks(1) {
         if open(path, None)?.header().version() == Version::Ifc2x3 {
             for schema in [Version::Ifc4, Version::Ifc4x3] {
                 let verdict = judge(&open(path, Some(schema))?, "valid,placements", path);
@@ -139,8 +139,9 @@ fn third(whole: &Model, which: usize) -> Checked<Model> {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn a_model_split_in_three_joins_in_any_order() -> Checked {
-    let Some(paths) = models(&DUPLEX[..1])? else { return Ok(()) };
+    let paths = models(&DUPLEX[..1])?;
     let whole = ifcfed_ifc::read_file(&paths[0], &ReadOptions::default())?.model;
     let mut parts = Vec::new();
     for which in 0..3 {

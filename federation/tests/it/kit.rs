@@ -1,10 +1,11 @@
 //! Writes small models, and reads results back through a file.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
 use ifcfed_federation::{Federation, Options, Source};
 use ifcfed_ifc::{Class, Graph, Model, Node, ObjectId, ReadOptions, placement};
+
+use crate::outside::python;
 
 pub type Checked<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
@@ -231,32 +232,12 @@ pub fn property(graph: &dyn Graph, key: &str, name: &str) -> Checked<Option<f64>
     Ok(None)
 }
 
-/// A path from the repository's root; says that the test is skipped if nothing is there.
-pub fn optional(path: &str) -> Option<PathBuf> {
-    let found =
-        Some(Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)).filter(|p| p.exists());
-    found.or_else(|| {
-        eprintln!("skipped: {path} is absent");
-        None
-    })
-}
-
-/// Has IfcOpenShell judge the graph's file; `judge.py` lists the checks.
+/// Has IfcOpenShell judge the graph's file; `judge_combined.py` lists the checks.
 pub fn judge(graph: &Federation, checks: &str, sources: &[PathBuf]) -> Checked {
-    let (Some(python), Some(tools)) = (optional(".venv/bin/python"), optional("../shared/tools"))
-    else {
-        return Ok(());
-    };
     let file = tempfile::Builder::new().suffix(".ifc").tempfile()?;
     std::fs::write(file.path(), ifcfed_ifc::to_bytes(&graph.to_model()?)?)?;
-    let mut command = Command::new(python);
-    command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/judge.py")).env("PYTHONPATH", tools);
-    let output = command
-        .env("PYTHONDONTWRITEBYTECODE", "1")
-        .arg(checks)
-        .arg(file.path())
-        .args(sources)
-        .output()?;
+    let output =
+        python().args(["-m", "judge_combined", checks]).arg(file.path()).args(sources).output()?;
     let said = String::from_utf8([output.stdout, output.stderr].concat())?;
     if output.status.success() { Ok(()) } else { Err(said.into()) }
 }

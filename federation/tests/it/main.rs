@@ -5,6 +5,8 @@ mod coordinates;
 mod copies;
 mod corpus;
 mod kit;
+#[path = "../../../tests/support/outside.rs"]
+mod outside;
 mod references;
 mod units;
 mod upgrade;

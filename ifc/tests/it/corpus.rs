@@ -1,19 +1,15 @@
-//! Real models, where `../shared/corpus` has them.
+//! Real models.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use ifcfed_ifc::{Chunk, Class, Digests, Graph, Hash, Model, ReadOptions, read_file};
 
+use crate::outside::corpus;
 use crate::support::*;
 
 fn models() -> Vec<PathBuf> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus/models");
-    if !root.is_dir() {
-        eprintln!("skipped: there is no ../shared/corpus");
-        return Vec::new();
-    }
-    let (mut files, mut folders) = (Vec::new(), vec![root]);
+    let (mut files, mut folders) = (Vec::new(), vec![corpus("models")]);
     while let Some(folder) = folders.pop() {
         for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
             if path.is_dir() { folders.push(path) } else { files.push(path) }
@@ -46,6 +42,7 @@ fn assert_export_has_the_same_content(path: &Path) -> bool {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn small_models_keep_their_content_through_an_export() {
     for path in models().iter().filter(|path| path.metadata().unwrap().len() < 230_000) {
         assert_export_has_the_same_content(path);
@@ -53,8 +50,8 @@ fn small_models_keep_their_content_through_an_export() {
 }
 
 #[test]
-#[ignore = "reads the whole corpus twice; cargo test -p ifcfed-ifc corpus -- --ignored --nocapture"]
-fn all_models_keep_their_content_through_an_export() {
+#[ignore = "needs the corpus, and is slow"]
+fn slow_all_models_keep_their_content_through_an_export() {
     let models = models();
     let unchanged = models.iter().filter(|path| assert_export_has_the_same_content(path)).count();
     println!("{unchanged} of {} exports store no new chunk", models.len());

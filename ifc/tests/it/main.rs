@@ -11,6 +11,8 @@ mod identity;
 mod limits;
 mod models;
 mod numbers;
+#[path = "../../../tests/support/outside.rs"]
+mod outside;
 mod properties;
 mod records;
 mod stored;

@@ -4,6 +4,7 @@ use ifcfed_ifc::Model;
 use ifcfed_mvd::{Limits, Report, Spec, Status};
 
 use super::support::*;
+use crate::outside::corpus;
 
 pub fn ids(applicability: &str, requirements: &str) -> String {
     format!(
@@ -42,9 +43,9 @@ fn check(model: &Model, applicability: &str, requirements: &str) -> Report {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn the_corpus_cases_give_their_expected_results() {
-    let Some(folder) = outside("../shared/corpus/ids") else { return };
-    let mut cases = files_below(folder);
+    let mut cases = files_below(corpus("ids"));
     cases.retain(|path| path.extension().is_some_and(|extension| extension == "ids"));
     assert_eq!(cases.len(), 220);
     cases.retain(|path| {

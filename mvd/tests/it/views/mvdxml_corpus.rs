@@ -4,6 +4,7 @@ use ifcfed_ifc::Graph;
 use ifcfed_mvd::{Limits, Report, RuleReport, View};
 
 use super::support::*;
+use crate::outside::corpus;
 
 fn rule<'r>(report: &'r Report, name: &str) -> &'r RuleReport {
     let found = report.rules.iter().find(|rule| rule.name.starts_with(name));
@@ -11,8 +12,9 @@ fn rule<'r>(report: &'r Report, name: &str) -> &'r RuleReport {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn every_view_loads_and_runs() {
-    let Some(folder) = outside("../shared/corpus/mvdxml") else { return };
+    let folder = corpus("mvdxml");
     let mut files = files_below(folder);
     files.retain(|path| path.to_string_lossy().to_lowercase().ends_with("xml"));
     assert_eq!(files.len(), 21);
@@ -38,8 +40,9 @@ fn every_view_loads_and_runs() {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn seven_walls_get_the_verdicts_that_their_properties_call_for() {
-    let Some(folder) = outside("../shared/corpus/mvdxml/xbim") else { return };
+    let folder = corpus("mvdxml/xbim");
     let model = read_model(folder.join("mvdXML_ifc4_unit-test.ifc"));
     let report =
         report(&model, &read_source(&folder.join("mvdXMLUnitTestsforIFC4_2.mvdxml")).unwrap());
@@ -66,8 +69,9 @@ fn seven_walls_get_the_verdicts_that_their_properties_call_for() {
 }
 
 #[test]
+#[ignore = "needs the corpus"]
 fn a_window_is_selected_by_its_classification() {
-    let Some(folder) = outside("../shared/corpus/mvdxml/xbim") else { return };
+    let folder = corpus("mvdxml/xbim");
     let source = read_source(&folder.join("MinimalWindow.mvdXML")).unwrap();
     let (model, view) = (
         read_model(folder.join("MinimalWindow.ifc")),

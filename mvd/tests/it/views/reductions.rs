@@ -1,11 +1,10 @@
 //! What a view file leaves out of an extract.
 
-use std::process::Command;
-
 use ifcfed_ifc::{Graph, Model};
 use ifcfed_mvd::extract::{Portion, extract};
 
 use super::support::*;
+use crate::outside::{corpus, python};
 
 fn reduced(model: &Model, text: &str) -> ifcfed_mvd::Result<Model> {
     let view = view(text);
@@ -60,7 +59,8 @@ fn in_a_union_an_object_keeps_what_any_member_gives_it() {
 }
 
 #[test]
-fn reduced_extracts_of_real_models_stay_valid() {
+#[ignore = "needs the corpus"]
+fn reduced_extracts_of_corpus_models_stay_valid() {
     judge_reductions(&[
         "pcert-ifc4/Building-Architecture.ifc",
         "schependomlaan/suppliers/YTONG-Kavel_01.ifc",
@@ -68,8 +68,8 @@ fn reduced_extracts_of_real_models_stay_valid() {
 }
 
 #[test]
-#[ignore = "slow; run with `cargo test -p ifcfed-mvd reductions -- --ignored`"]
-fn reduced_extracts_of_larger_models_stay_valid() {
+#[ignore = "needs the corpus, and is slow"]
+fn slow_reduced_extracts_of_larger_corpus_models_stay_valid() {
     judge_reductions(&[
         "duplex/Duplex_A_20110907.ifc",
         "duplex/Duplex_Electrical_20121207.ifc",
@@ -80,22 +80,18 @@ fn reduced_extracts_of_larger_models_stay_valid() {
 }
 
 fn judge_reductions(models: &[&str]) {
-    let (Some(shared), Some(python)) = (outside("../shared"), outside(".venv/bin/python")) else {
-        return;
-    };
     let cuts = [
         "drop_geometry = true\ndrop_attributes = ['Name', 'ObjectType', 'ElementType', 'Tag']\n\
          drop_properties = ['*.IsExternal', 'Qto_*']\ndrop_classes = ['IfcRelAssociatesMaterial', 'IfcSpace']",
         "drop_geometry = true\ngeneralise = { IfcElement = 'IfcElement', IfcWallType = 'IfcTypeProduct' }",
     ];
-    let (folder, mut judge) =
-        (tempfile::tempdir().expect("the judge is set up"), Command::new(python));
+    let (folder, mut judge) = (tempfile::tempdir().expect("the judge is set up"), python());
     // One process for all, since loading the schemas' rules is the cost.
-    let script = "import sys, runpy\ntool, *files = sys.argv[1:]\nvalid = runpy.run_path(tool)['valid']\n\
+    let script = "import sys\nfrom ifc_compare import valid\nfiles = sys.argv[1:]\n\
                   sys.exit([f for pair in zip(files[::2], files[1::2]) for f in valid(*pair)] or 0)";
-    judge.args(["-c", script]).arg(shared.join("tools/ifc_compare.py"));
+    judge.args(["-c", script]);
     for (m, name) in models.iter().enumerate() {
-        let source = shared.join("corpus/models").join(name);
+        let source = corpus("models").join(name);
         for (c, cut) in cuts.iter().enumerate() {
             let out = folder.path().join(format!("{m}-{c}.ifc"));
             std::fs::write(

@@ -1,8 +1,7 @@
 //! Selectors on real models, judged by IfcOpenShell.
 
-use std::process::Command;
-
 use super::support::*;
+use crate::outside::{corpus, python};
 
 const MODELS: [&str; 5] = [
     "duplex/Duplex_A_20110907.ifc",
@@ -58,14 +57,10 @@ const SELECTORS: [&str; 42] = [
 ];
 
 #[test]
-fn selectors_agree_with_ifcopenshell_on_any_number_of_threads() {
-    let (Some(models), Some(python)) =
-        (outside("../shared/corpus/models"), outside(".venv/bin/python"))
-    else {
-        return;
-    };
-    let jobs = MODELS.map(|name| (models.join(name), &SELECTORS[..]));
-    let mut judge = Command::new(python);
+#[ignore = "needs the corpus"]
+fn selectors_agree_with_ifcopenshell_on_the_corpus_with_any_number_of_threads() {
+    let jobs = MODELS.map(|name| (corpus("models").join(name), &SELECTORS[..]));
+    let mut judge = python();
     judge.args(["-c", include_str!("judge_selectors.py"), &serde_json::to_string(&jobs).unwrap()]);
     let output = judge.output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

@@ -1,4 +1,4 @@
-//! Small models from short texts, and the corpus where it is present.
+//! Small models from short texts, and real ones from files.
 
 use std::path::PathBuf;
 
@@ -72,15 +72,6 @@ pub fn report(graph: &dyn Graph, source: &ViewSource) -> Report {
     let spec = Spec::compile(source, &Limits::default()).unwrap_or_else(|error| panic!("{error}"));
     validate(graph, &spec, &Context::default(), &|_| Some("architect".into()))
         .expect("it is checked")
-}
-
-/// A path from the repository's root, or `None` with a word that the test is skipped.
-pub fn outside(path: &str) -> Option<PathBuf> {
-    let full = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("..").join(path);
-    if !full.exists() {
-        eprintln!("skipped: there is no {path}");
-    }
-    full.exists().then_some(full)
 }
 
 /// The files in a folder's folders, sorted.

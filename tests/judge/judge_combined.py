@@ -1,4 +1,4 @@
-"""Judge a combined file with IfcOpenShell: judge.py CHECK[,CHECK...] OUT [SOURCE...]"""
+"""Judge a combined file with IfcOpenShell: judge_combined.py CHECK[,CHECK...] OUT [SOURCE...]"""
 
 import sys
 import tempfile
@@ -15,17 +15,6 @@ from ifcopenshell.util.unit import calculate_unit_scale
 TOLERANCE_IN_METRES = 0.002
 
 
-def valid(out, sources) -> Iterator[str]:
-    def kinds(path):
-        # The kind of a malformed GlobalId is cut at a length that instance numbers change.
-        return {kind.split("=")[0] for kind in ifc_compare.violations(path)}
-
-    new = kinds(out)
-    for source in sources:
-        new -= kinds(source) if new else set()
-    yield from sorted(new)
-
-
 def origins(path):
     model = ifcopenshell.open(path)
     scale = calculate_unit_scale(model)
@@ -38,15 +27,9 @@ def origins(path):
 def boxes(path):
     model, settings = ifcopenshell.open(path), ifcopenshell.geom.settings()
     settings.set("use-world-coords", True)
-    shapes = ifcopenshell.geom.iterate(
-        settings, model, include=model.by_type("IfcElement")
-    )
-    points = (
-        (shape.guid, numpy.reshape(shape.geometry.verts, (-1, 3))) for shape in shapes
-    )
-    return {
-        guid: numpy.array([own.min(0), own.max(0)]) for guid, own in points if len(own)
-    }
+    shapes = ifcopenshell.geom.iterate(settings, model, include=model.by_type("IfcElement"))
+    points = ((shape.guid, numpy.reshape(shape.geometry.verts, (-1, 3))) for shape in shapes)
+    return {guid: numpy.array([own.min(0), own.max(0)]) for guid, own in points if len(own)}
 
 
 def compare(measure, out, sources) -> Iterator[str]:
@@ -62,11 +45,11 @@ def compare(measure, out, sources) -> Iterator[str]:
             yield f"{guid} moved by {distance}"
 
 
-def placements(out, sources) -> Iterator[str]:
+def placements(out, *sources) -> Iterator[str]:
     yield from compare(origins, out, sources)
 
 
-def geometry(out, sources) -> Iterator[str]:
+def geometry(out, *sources) -> Iterator[str]:
     yield from compare(boxes, out, sources)
 
 
@@ -74,17 +57,15 @@ def unzipped(path, folder):
     if not zipfile.is_zipfile(path):
         return path
     with zipfile.ZipFile(path) as archive:
-        name = next(
-            name for name in archive.namelist() if name.lower().endswith(".ifc")
-        )
+        name = next(name for name in archive.namelist() if name.lower().endswith(".ifc"))
         return archive.extract(name, Path(folder, Path(path).name))
 
 
 if __name__ == "__main__":
     names, result, *inputs = sys.argv[1:]
-    checks = {check.__name__: check for check in (valid, placements, geometry)}
+    checks = {check.__name__: check for check in (ifc_compare.valid, placements, geometry)}
     with tempfile.TemporaryDirectory() as scratch:
         plain = [unzipped(path, scratch) for path in inputs]
-        findings = [f for name in names.split(",") for f in checks[name](result, plain)]
+        findings = [f for name in names.split(",") for f in checks[name](result, *plain)]
     print("\n".join(findings[:20]))
     sys.exit(bool(findings))
