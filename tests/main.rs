@@ -3,6 +3,7 @@
 // A failure here is a failed test.
 #![allow(clippy::unwrap_used)]
 
+mod compatibility;
 mod console;
 mod coordination;
 mod deployment;

@@ -1,29 +1,16 @@
 //! Settings, logs and metrics.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
-
 use serde_json::Value;
 
 use super::run;
 use crate::support::{Project, Server, User, eventually, judge, repository, sample};
-
-fn get(server: &Server, path: &str) -> String {
-    let log = server.log();
-    let address = log.rsplit("metrics at http://").next().unwrap().split('/').next().unwrap();
-    let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
-    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
-    stream.read_to_string(&mut answer).unwrap();
-    assert!(answer.starts_with("HTTP/1.0 200"), "{answer}");
-    answer.split_once("\r\n\r\n").unwrap().1.into()
-}
 
 #[track_caller]
 fn comes_to_report(server: &Server, lines: &[&str]) -> String {
     let mut page = String::new();
     for line in lines {
         eventually(line, || {
-            page = get(server, "/metrics");
+            page = server.page("/metrics");
             page.lines().any(|it| it.strip_prefix("ifcfed_") == Some(line))
         });
     }
@@ -71,7 +58,7 @@ fn servers_from_the_examples_report_their_state_and_no_content() {
         &controller,
         &["leader 1", "party_live{party=\"contractor\"} 0", lag],
     ));
-    assert_eq!(get(&controller, "/health"), "ok\n");
+    assert_eq!(controller.page("/health"), "ok\n");
 
     controller.stop();
     architect.check_in("secret-model", &sample::architecture());
@@ -82,7 +69,7 @@ fn servers_from_the_examples_report_their_state_and_no_content() {
         "rpc_duration_seconds_count{code=\"NotFound\",method=\"Models/Export\"} 1",
     ];
     pages.push(comes_to_report(&architect, &expected));
-    assert_eq!(get(&architect, "/health"), "ok\n", "local work goes on without the controller");
+    assert_eq!(architect.page("/health"), "ok\n", "local work goes on without the controller");
 
     for (number, page) in pages.iter().enumerate() {
         assert!(!["secret", "Wall", "wall"].iter().any(|word| page.contains(word)), "{page}");

@@ -8,6 +8,7 @@ pub mod judge;
 mod outside;
 mod process;
 mod project;
+pub mod release;
 #[path = "../../cli/src/demo/sample.rs"]
 pub mod sample;
 pub mod tap;
@@ -55,4 +56,12 @@ pub fn files_below(folder: &Path) -> Vec<PathBuf> {
         .collect();
     files.sort();
     files
+}
+
+pub fn copy_folder(from: &Path, to: &Path) {
+    for file in files_below(from) {
+        let copy = to.join(file.strip_prefix(from).unwrap());
+        std::fs::create_dir_all(copy.parent().unwrap()).unwrap();
+        std::fs::copy(file, copy).unwrap();
+    }
 }

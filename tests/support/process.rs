@@ -1,9 +1,11 @@
 //! Running the command line.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::Value;
+
+use super::release::Role;
 
 /// How a command ended.
 #[derive(Debug)]
@@ -23,7 +25,11 @@ pub struct User {
 impl User {
     /// The command for a line, which is split as a shell would split it.
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ifcfed"));
+        self.command_of(&Role::Client.binary(), line)
+    }
+
+    pub fn command_of(&self, binary: &Path, line: &str) -> Command {
+        let mut command = Command::new(binary);
         command.args(shlex::split(line).unwrap()).current_dir(&self.folder).stdin(Stdio::null());
         command
             .env_remove("IFCFED_PROFILE")

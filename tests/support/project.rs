@@ -1,21 +1,26 @@
 //! A controller and parties, each a process of its own.
 
 use std::fs::File;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::ops::Deref;
 use std::path::PathBuf;
 use std::process::{Child, Command};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ifcfed_client::{Identity, PartyClient, Profile};
 use ifcfed_controller::testing::Etcd;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
+use super::release::Role;
 use super::{User, eventually};
 
 /// A server's process, and through `Deref` its administrator. It is killed when dropped.
 pub struct Server {
     pub name: String,
     pub dir: PathBuf,
+    pub binary: PathBuf,
     /// The command line that starts it.
     pub line: String,
     admin: User,
@@ -25,12 +30,24 @@ pub struct Server {
 impl Server {
     /// Runs `KIND serve --dir NAME OPTIONS` in the user's folder, and waits until it answers.
     pub fn launch(user: &User, kind: &str, name: &str, options: &str) -> Server {
+        let role = if kind == "controller" { Role::Controller } else { Role::OddParty };
+        Server::launch_binary(role.binary(), user, kind, name, options)
+    }
+
+    pub fn launch_binary(
+        binary: PathBuf,
+        user: &User,
+        kind: &str,
+        name: &str,
+        options: &str,
+    ) -> Server {
         let dir = user.folder.join(name);
         let admin = User { profile: Some(dir.join("admin.toml")), ..user.clone() };
         let mut server = Server {
             name: name.into(),
             line: format!("{kind} serve --dir {name} {options}"),
             dir,
+            binary,
             admin,
             process: None,
         };
@@ -43,8 +60,12 @@ impl Server {
         let log =
             File::options().create(true).append(true).open(self.dir.with_extension("log")).unwrap();
         let earlier = self.log().matches(" listening on ").count();
-        let mut process =
-            self.command(&self.line).stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        let mut process = self
+            .command_of(&self.binary, &self.line)
+            .stdout(log.try_clone().unwrap())
+            .stderr(log)
+            .spawn()
+            .unwrap();
         eventually("the server listens", || {
             process.try_wait().unwrap().is_some()
                 || self.log().matches(" listening on ").count() > earlier
@@ -86,6 +107,17 @@ impl Server {
 
     pub fn log(&self) -> String {
         std::fs::read_to_string(self.dir.with_extension("log")).unwrap_or_default()
+    }
+
+    /// A page of a server that runs with `--metrics`.
+    pub fn page(&self, path: &str) -> String {
+        let log = self.log();
+        let address = log.rsplit("metrics at http://").next().unwrap().split('/').next().unwrap();
+        let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
+        write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        stream.read_to_string(&mut answer).unwrap();
+        assert!(answer.starts_with("HTTP/1.0 200"), "{answer}");
+        answer.split_once("\r\n\r\n").unwrap().1.into()
     }
 
     pub fn profile(&self) -> Profile {
@@ -139,6 +171,7 @@ pub struct Project {
     pub etcd: Option<Etcd>,
     pub runtime: Runtime,
     anyone: User,
+    parties: AtomicUsize,
     _folder: TempDir,
 }
 
@@ -163,6 +196,7 @@ impl Project {
             etcd,
             runtime,
             anyone,
+            parties: AtomicUsize::new(0),
             _folder: folder,
         }
     }
@@ -174,8 +208,15 @@ impl Project {
 
     pub fn party_with(&self, name: &str, options: &str) -> Server {
         let token = self.controller.ok(&format!("invite {name}"));
-        let server =
-            Server::launch(&self.anyone, "party", name, &format!("--join {token} {options}"));
+        let earlier = self.parties.fetch_add(1, Ordering::Relaxed);
+        let binary = [Role::OddParty, Role::EvenParty][earlier % 2].binary();
+        let server = Server::launch_binary(
+            binary,
+            &self.anyone,
+            "party",
+            name,
+            &format!("--join {token} {options}"),
+        );
         eventually("the party has a session", || {
             server.json("status")["controller_reachable"] == true
         });

@@ -1,29 +1,15 @@
 //! A party's store as the first release wrote it, which every later one must open.
 
-mod making;
-
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
 use super::{id_of, seen_by};
-use crate::support::{Project, Server, User, eventually, files_below, folder_holds, repository};
+use crate::support::{Project, Server, User, copy_folder, eventually, folder_holds, repository};
 
 fn fixture() -> PathBuf {
     repository().join("tests/operations/fixtures/party-format-1")
-}
-
-/// Replaces a folder by a store's files, without RocksDB's diary, which names the machine.
-fn copy_store(from: &Path, to: &Path) {
-    fs::remove_dir_all(to).ok();
-    fs::create_dir_all(to).unwrap();
-    for file in files_below(from) {
-        let name = file.file_name().unwrap().to_str().unwrap();
-        if !["LOG", "LOCK", "OPTIONS"].iter().any(|start| name.starts_with(start)) {
-            fs::copy(&file, to.join(name)).unwrap();
-        }
-    }
 }
 
 /// Gives the object of this name another, which is spelled as in a file.
@@ -48,7 +34,8 @@ fn a_store_of_format_1_is_read_whole() {
     let mut architect = project.party("architect");
     project.controller.kill();
     architect.kill();
-    copy_store(&fixture(), &architect.dir.join("store"));
+    fs::remove_dir_all(architect.dir.join("store")).unwrap();
+    copy_folder(&fixture(), &architect.dir.join("store"));
     architect.start();
 
     let report: Value = serde_json::from_str(&architect.exits(4, "verify --json").stdout).unwrap();
