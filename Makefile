@@ -4,12 +4,12 @@ TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 OWN_FILES = find . \( -name '.?*' -o -name target -o -name node_modules -o -name corpus $(1) \) -prune -o
 # Python outside tests has type annotations. The client is checked apart, and strictly.
 PYTHON_SOURCE = $(shell $(call OWN_FILES,-o -name tests -o -path ./python/src) -name '*.py' -print)
-SHELL_SOURCE = $(shell $(call OWN_FILES) -name '*.sh' -print) .ci/run bench/run fuzz/run
+SHELL_SOURCE = $(shell $(call OWN_FILES) -name '*.sh' -print) .ci/run bench/run fuzz/run tests/compatibility/run
 # A test that needs what cannot be installed is ignored. These name those that this machine can run.
 CORPUS_TESTS = $(if $(wildcard ../shared/corpus),corpus)
 TMPFS_TESTS = $(shell unshare -rm mount -t tmpfs tmpfs /tmp 2>/dev/null && echo a_full_disk)
 
-.PHONY: build demo dist test lint corpus faults fixture bench fuzz tools
+.PHONY: build demo dist test lint corpus faults compat bench fuzz tools
 
 build:
 	deploy/setup.sh
@@ -39,7 +39,7 @@ lint: tools
 	CUSTOM_LIBFUZZER_PATH=unused/libfuzzer.a CARGO_PROFILE_DEV_DEBUG=false \
 		cargo clippy --manifest-path fuzz/Cargo.toml --target-dir $(TARGET) -- -D warnings
 	.venv/bin/ruff check .
-	.venv/bin/ruff format --check python deploy tests/judge
+	.venv/bin/ruff format --check python deploy tests/judge tests/compatibility
 	.venv/bin/mypy --disallow-untyped-defs --ignore-missing-imports $(PYTHON_SOURCE)
 	.venv/bin/mypy --strict --follow-imports=silent python/src/ifcfed/*.py
 	.venv/bin/shellcheck $(SHELL_SOURCE)
@@ -51,9 +51,8 @@ corpus: tools
 faults: tools
 	cargo test --workspace --test end_to_end -- --ignored --nocapture faults::
 
-fixture:
-	cargo test --workspace --test end_to_end -- --ignored make_the_fixture
-	cargo test --workspace --test end_to_end a_store_of_format_1
+compat: tools
+	tests/compatibility/run
 
 bench:
 	bench/run
