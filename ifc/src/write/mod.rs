@@ -26,6 +26,11 @@ const LATE_TASKS_IN_BATCH: usize = 16;
 /// Equal property sets or relationships with one GlobalId are written once; unequal ones get
 /// derived GlobalIds, unless their source file had them so.
 pub fn write(graph: &dyn Graph, mut out: impl Write) -> Result<()> {
+    write_to(graph, &mut out)
+}
+
+/// Not generic, so that it is compiled once, and at this crate's level of optimisation.
+fn write_to(graph: &dyn Graph, out: &mut dyn Write) -> Result<()> {
     let mut text = Vec::new();
     format::put_header(&mut text, graph.header());
     out.write_all(&text)?;
@@ -41,7 +46,7 @@ pub fn write(graph: &dyn Graph, mut out: impl Write) -> Result<()> {
         placed = next?;
     }
     spell(placed).iter().try_for_each(|text| out.write_all(text))?;
-    write_late(numbering, &mut out)?;
+    write_late(numbering, out)?;
     out.write_all(b"ENDSEC;\nEND-ISO-10303-21;\n")?;
     Ok(out.flush()?)
 }
