@@ -6,7 +6,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use foldhash::{HashMap, HashSet};
 use ifcfed_client::audit::now_ms;
 use ifcfed_client::{Error, Result};
-use ifcfed_ifc::{Class, Graph, Hash, Header, Model, ObjectId, Scratch, Version};
+use ifcfed_ifc::{Class, Digests, Entry, Graph, Hash, Header, Model, ObjectId, Scratch, Version};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
@@ -134,33 +134,62 @@ pub(super) fn check_write(store: &Store, state: &State, write: &Write) -> Result
     written.dedup();
     for rival in &rivals {
         let roots = rival.roots(store)?;
-        let covered: Vec<&&ObjectId> = match stored(&rival.model) {
-            // Every check-out has the objects that came by transfer.
-            _ if rival.model == write.name
-                || state.claims.transfers.received_models().contains(write.name) =>
-            {
-                let (mut old, mut new) = (Cover::new(&before, &roots), Cover::new(after, &roots));
-                written.iter().filter(|id| old.includes(id) || new.includes(id)).collect()
-            }
-            // Of two models with one element, the later revision stands.
-            Some(locked) if write.overrides => {
-                let mut cover = Cover::new(locked, &roots);
-                let overrides = |id: &ObjectId| {
-                    let versions = after.get(id).zip(locked.get(id));
-                    versions.is_some_and(|(new, old)| !new.stand_in && new.body != old.body)
-                        && locked.is_a(id, Class::IfcElement)
-                };
-                written.iter().filter(|id| overrides(id) && cover.includes(id)).collect()
-            }
-            _ => Vec::new(),
-        };
-        let name =
-            |id: &&&ObjectId| named(if after.get(id).is_some() { after } else { &before }, id);
+        let mut covered = Vec::new();
+        // Every check-out has the objects that came by transfer.
+        if rival.model == write.name
+            || state.claims.transfers.received_models().contains(write.name)
+        {
+            let (mut old, mut new) = (Cover::new(&before, &roots), Cover::new(after, &roots));
+            let ids = written.iter().filter(|id| old.includes(id) || new.includes(id));
+            covered.extend(
+                ids.map(|id| named(if after.get(id).is_some() { after } else { &before }, id)),
+            );
+        }
+        if let Some(locked) = stored(&rival.model).filter(|_| write.overrides && covered.is_empty())
+        {
+            covered = overridden(state, write, &mut Cover::new(locked, &roots)).map_err(content)?;
+        }
         if !covered.is_empty() {
-            return Err(rival.refusal(&covered.iter().map(name).collect::<Vec<_>>()));
+            return Err(rival.refusal(&covered));
         }
     }
     Ok(())
+}
+
+/// The locked elements for which a write makes another version stand, and not the locked one.
+///
+/// Of two models with one element the later revision stands, even if it leaves that element alone.
+fn overridden(state: &State, write: &Write, cover: &mut Cover) -> ifcfed_ifc::Result<Vec<String>> {
+    let (locked, ranked, digests) = (cover.model, state.latest_first(), Digests::of_meaning());
+    let now = Vec::from_iter(ranked.iter().map(|own| &own.model));
+    let others = ranked.iter().filter(|own| own.revision.model != write.name).map(|own| &own.model);
+    let next = Vec::from_iter([write.model].into_iter().chain(others));
+    let mut found = Vec::new();
+    for id in locked.entries().map(|entry| &entry.id).filter(|_| next.len() > 1) {
+        let Some(new) = standing(&next, id) else { continue };
+        let differs = |old: Option<(&Model, &Entry)>| match old {
+            Some((_, old)) if old.body == new.1.body => Ok(false),
+            Some((model, old)) => digests
+                .object(old, &**model.chunks())
+                .and_then(|old| Ok(old != digests.object(new.1, &**new.0.chunks())?)),
+            None => Ok(true),
+        };
+        if locked.is_a(id, Class::IfcElement)
+            && differs(standing(&now, id))?
+            && differs(standing(&[locked], id))?
+            && cover.includes(id)
+        {
+            found.push(named(locked, id));
+        }
+    }
+    Ok(found)
+}
+
+/// The first of these models that has the object itself, and its version there.
+fn standing<'m>(models: &[&'m Model], id: &ObjectId) -> Option<(&'m Model, &'m Entry)> {
+    models
+        .iter()
+        .find_map(|model| Some((*model, &**model.get(id).filter(|entry| !entry.stand_in)?)))
 }
 
 fn named(model: &Model, id: &ObjectId) -> String {
@@ -323,5 +352,23 @@ mod tests {
         let party = locked(1);
         assert!(all(&party.store).unwrap().is_empty());
         party.check_in("other", "m", &[edited(wall(0))]).unwrap();
+    }
+
+    #[test]
+    fn a_lock_holds_against_a_write_that_only_changes_which_copy_stands() {
+        let party = Party::new();
+        let write = |name, elements: &[Element]| {
+            party.check_in("other", name, elements).map(drop).map_err(|error| error.kind)
+        };
+        write("oldest", &[Element { version: 2, ..wall(0) }]).unwrap();
+        write("m", &[wall(0), upstairs(1)]).unwrap();
+        write("older", &[edited(wall(0)), upstairs(2)]).unwrap();
+        write("same", &[wall(0)]).unwrap();
+        lock(&party, "holder", id(0), u64::MAX).unwrap();
+        assert_eq!(write("older", &[edited(wall(0)), edited(upstairs(2))]), REFUSED);
+        assert_eq!(write("same", &[upstairs(3)]), REFUSED);
+        assert_eq!(write("oldest", &[upstairs(4)]), Ok(()));
+        assert_eq!(write("m", &[wall(0), edited(upstairs(1))]), Ok(()));
+        assert_eq!(write("same", &[upstairs(3)]), Ok(()));
     }
 }
