@@ -112,3 +112,22 @@ fn a_table_links_to_files_by_any_keys() {
     let by_two = "Kind,Wall,Sum\nIfcWall,South,5\nIfcSlab,North,6\nIfcWall,South,7\n";
     assert_eq!(costs(by_two, "--on Kind=class --on Wall=Name"), ["[5,7]", "null"]);
 }
+
+#[test]
+fn a_draft_changes_no_row_that_a_rule_selects() {
+    let project = Project::embedded();
+    let [owner, client] = ["owner", "client"].map(|name| project.party(name));
+    let own = walls("owner", &["Fence", "Gate"]);
+    owner.check_in("own", &own);
+    owner.ok("share add walls --view IfcWall");
+    project.write("cost.csv", format!("Id,Sum\n{},3\n{},4\n", id("Fence"), id("Gate")));
+    owner.ok("link add cost cost.csv --on Id=GlobalId");
+    owner.ok("share add cost --table cost --view 'IfcWall, Name=Fence'");
+    project.write("own.ifc", own.replace("'Gate'", "'Fence'"));
+    owner.ok("checkin own.ifc --draft");
+    settle(&[&owner, &client]);
+    let sums = || each(&client.json("link show cost")["content"], "/cells/Sum");
+    assert_eq!(sums(), ["3"]);
+    owner.ok("publish own");
+    assert_eq!(sums(), ["3", "4"]);
+}

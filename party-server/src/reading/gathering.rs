@@ -51,6 +51,8 @@ pub struct Needs<'n> {
     pub lost: Arc<HashSet<ObjectId>>,
     /// Other parties' tables do not count.
     pub own_tables_only: bool,
+    /// Drafts do not count, since the result is for a peer.
+    pub published_only: bool,
 }
 
 /// Another party, as one request uses it.
@@ -97,7 +99,10 @@ impl Reader {
         let tag = self.records.tags().of_scope(&needs.scope, &mut warnings)?;
         let then = tag.as_ref().map(|tag| tag.change_of(me));
         needs.options.decisions = self.records.decisions().at(then)?;
-        let state = then.map_or(Ok(self.models.state()), |then| self.models.state_at(then))?;
+        let mut state = then.map_or(Ok(self.models.state()), |then| self.models.state_at(then))?;
+        if needs.published_only {
+            state = Arc::new(state.with_models(state.published().into_iter().cloned().collect()));
+        }
         let names = names_read(needs.tables_of.unwrap_or(view), needs.columns);
         let mut tables = self.records.tables().tables(&names, then)?;
         if !needs.own_tables_only {

@@ -43,7 +43,13 @@ impl Project for Reader {
         }
         // Another party's table could depend on this one in turn.
         let options = Options { lazy_shapes: true, ..Options::default() };
-        let needs = Needs { scope, options, own_tables_only: true, ..Needs::default() };
+        let needs = Needs {
+            scope,
+            options,
+            own_tables_only: true,
+            published_only: true,
+            ..Needs::default()
+        };
         let mut building = self.gather_with(view, needs)?;
         let selected = building.select(view)?;
         let any = |ids: Vec<ObjectId>| ids.iter().any(|id| selected.binary_search(id).is_ok());
