@@ -51,14 +51,24 @@ impl Rule {
     }
 
     fn of(name: String, stored: StoredRule, view: Arc<CompiledView>) -> Result<Rule> {
-        let hidden = stored.hidden.iter().map(|pattern| pattern.parse().map_err(Error::bad_input));
+        let hidden =
+            stored.hidden.iter().map(|text| Rule::patterns(text)).collect::<Result<Vec<_>>>()?;
         Ok(Rule {
             name,
             view,
             audience: Audience::of(&stored.parties),
-            hidden: hidden.collect::<Result<_>>()?,
+            hidden: hidden.concat(),
             stored,
         })
+    }
+
+    /// What one `--hide` stands for. A name without a dot may be a set's or a property's.
+    pub fn patterns(text: &str) -> Result<Vec<Pattern>> {
+        let mut patterns = vec![text.parse().map_err(Error::bad_input)?];
+        if !text.contains('.') {
+            patterns.push(format!("*.{}", text.trim()).parse().map_err(Error::bad_input)?);
+        }
+        Ok(patterns)
     }
 
     pub fn load_all(store: &Store, views: &Compiler) -> Result<BTreeMap<String, Arc<Rule>>> {

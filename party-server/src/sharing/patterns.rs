@@ -13,11 +13,15 @@ use crate::warnings::warning;
 /// A warning for each of a rule's patterns that matches nothing in these models, if there are any.
 pub fn idle_patterns(rule: &Rule, models: &[&Model]) -> Result<Vec<Warning>> {
     let mut warnings = Vec::new();
-    for (pattern, text) in rule.hidden.iter().zip(rule.to_wire().hidden) {
-        if !models.is_empty() && !hides_any(pattern, models).map_err(content)? {
+    for text in rule.to_wire().hidden {
+        let mut is_idle = !models.is_empty();
+        for pattern in Rule::patterns(&text)? {
+            is_idle = is_idle && !hides_any(&pattern, models).map_err(content)?;
+        }
+        if is_idle {
             let hint = match text.contains(',') {
                 true => "give each pattern a --hide of its own",
-                false => "a property of any set is written *.NAME",
+                false => "write SET, PROPERTY or SET.PROPERTY, with * for any text",
             };
             let told = format!("{text:?} hides nothing of any object or type now; {hint}");
             warnings.push(warning("idle-pattern", told));

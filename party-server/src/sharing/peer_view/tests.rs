@@ -163,12 +163,8 @@ fn allowed(peer: &str, elements: &[Element], shares: &[Share], version: usize) -
         .filter(|(e, s)| s.gives(peer, e))
     {
         let (n, shows) = (element.number, |pattern| !share.hidden.contains(&pattern));
-        allowed.extend([
-            format!("id{n}"),
-            format!("name{n}"),
-            format!("shape{n}"),
-            format!("rating{n}.{version}"),
-        ]);
+        allowed.extend([format!("id{n}"), format!("name{n}"), format!("shape{n}")]);
+        allowed.extend(shows("Rating").then(|| format!("rating{n}.{version}")));
         allowed.extend(shows("Cost").then(|| format!("price{n}.{version}")));
         allowed.extend(shows("*.Note").then(|| format!("note{n}.{version}")));
         allowed.extend(element.typed_by.map(|t| format!("type{t}")));
@@ -321,7 +317,7 @@ fn shares() -> impl Strategy<Value = Vec<Share>> {
     let share = (
         select(&SELECTORS[..]),
         subsequence(&PEERS[..], 0..3),
-        subsequence(vec!["Cost", "*.Note"], 0..=2),
+        subsequence(vec!["Cost", "*.Note", "Rating"], 0..=3),
         subsequence(&MODELS[..], 0..2),
     );
     prop::collection::vec(
