@@ -7,8 +7,8 @@ use ifcfed_federation::Options;
 use ifcfed_ifc::Model;
 use ifcfed_mvd::{Context, View};
 use ifcfed_proto::v1::{
-    self, Access, ObjectDescription, PreviewShareRequest, PutRuleResponse, PutSubscriptionResponse,
-    ShareRule, SharedObject, Warning,
+    self, Access, ObjectDescription, PreviewShareRequest, PreviewShareResponse, PutRuleResponse,
+    PutSubscriptionResponse, ShareRule, Warning,
 };
 use ifcfed_tables::names_read;
 
@@ -21,6 +21,8 @@ use crate::records::{OwnTables, missing_table};
 use crate::sharing::{Projections, idle_patterns, shared_objects};
 use crate::views::Views;
 use crate::warnings::warning;
+
+type NamedModels = Vec<(String, Model)>;
 
 /// Its methods block.
 pub struct Rules {
@@ -52,6 +54,19 @@ impl Rules {
     }
 
     pub fn put_rule(&self, actor: &str, rule: ShareRule) -> Result<PutRuleResponse> {
+        let (rule, checked) = self.check(rule)?;
+        // Selecting has been tried. Beyond that, only reducing can fail.
+        if rule.table().is_none() && !rule.view.reduction().is_empty() {
+            self.projections.preview("", Some(rule.clone()))?;
+        }
+        let mut commit = self.models.begin();
+        let replaced = commit.put_rule(rule.clone())?;
+        commit.audit(actor, "share.add", rule.describe());
+        commit.finish().map(|_| PutRuleResponse { replaced, ..checked })
+    }
+
+    /// The rule, with what it selects now and the warnings that saving it or trying it gives.
+    fn check(&self, rule: ShareRule) -> Result<(Arc<Rule>, PutRuleResponse)> {
         let mut warnings = self.unknown_parties(&rule.parties);
         let (state, mut selected) = (self.models.state(), 0);
         let absent = rule.models.iter().filter(|model| !state.models.contains_key(*model));
@@ -77,10 +92,7 @@ impl Rules {
                     .map(|note| warning("view", format!("{}: {note}", own.revision.model))),
             );
         }
-        let mut commit = self.models.begin();
-        let replaced = commit.put_rule(rule.clone())?;
-        commit.audit(actor, "share.add", rule.describe());
-        commit.finish().map(|_| PutRuleResponse { selected, replaced, warnings })
+        Ok((rule, PutRuleResponse { selected, replaced: false, warnings }))
     }
 
     pub fn remove_rule(&self, actor: &str, name: &str) -> Result<()> {
@@ -90,22 +102,22 @@ impl Rules {
         commit.finish().map(drop)
     }
 
-    pub fn preview(&self, request: PreviewShareRequest) -> Result<Vec<SharedObject>> {
-        let mut objects = Vec::new();
-        for (name, model) in self.previewed(request)? {
+    pub fn preview(&self, request: PreviewShareRequest) -> Result<PreviewShareResponse> {
+        let ((models, warnings), mut objects) = (self.previewed(request)?, Vec::new());
+        for (name, model) in models {
             objects.extend(shared_objects(&name, &model)?);
         }
-        Ok(objects)
+        Ok(PreviewShareResponse { objects, warnings })
     }
 
     /// What would be shared, as a model to write.
     pub fn preview_file(&self, request: PreviewShareRequest) -> Result<(Model, Vec<Warning>)> {
-        let models = self.previewed(request)?;
+        let (models, warnings) = self.previewed(request)?;
         if models.is_empty() {
             return Err(Error::not_found("nothing would be shared, so there is no file to write"));
         }
         let mut building = Building::of_files(models, Options::default())?;
-        Ok((building.as_given()?, building.warnings()))
+        Ok((building.as_given()?, [warnings, building.warnings()].concat()))
     }
 
     /// One object as it would be shared.
@@ -116,7 +128,7 @@ impl Rules {
     ) -> Result<ObjectDescription> {
         let me = self.models.party();
         let named = |(name, model)| (format!("{me}/{name}"), model);
-        let models = self.previewed(request)?.into_iter().map(named).collect();
+        let models = self.previewed(request)?.0.into_iter().map(named).collect();
         let building = Building::of_files(models, Options::default())?;
         let mut description = describe_object(&building, global_id, self.views.limits())?;
         if let Some(row) = &mut description.object {
@@ -176,14 +188,14 @@ impl Rules {
         Rule::new(rule, view)
     }
 
-    fn previewed(&self, request: PreviewShareRequest) -> Result<Vec<(String, Model)>> {
+    fn previewed(&self, request: PreviewShareRequest) -> Result<(NamedModels, Vec<Warning>)> {
         if request.rule.as_ref().is_some_and(|rule| !rule.table.is_empty()) {
             return Err(Error::bad_input(
                 "a preview shows objects, and a rule with a table shares none",
             ));
         }
-        self.projections
-            .preview(&request.party, request.rule.map(|rule| self.compile(rule)).transpose()?)
+        let (rule, checked) = request.rule.map(|rule| self.check(rule)).transpose()?.unzip();
+        Ok((self.projections.preview(&request.party, rule)?, checked.unwrap_or_default().warnings))
     }
 
     fn unknown_parties(&self, names: &[String]) -> Vec<Warning> {

@@ -280,3 +280,19 @@ fn an_opening_or_a_group_is_shared_without_what_it_belongs_to_and_files_stay_val
     );
     judge::assert_valid(&project, &["old.ifc", "seen.ifc", "newer.ifc", "more.ifc"]);
 }
+
+#[test]
+fn saving_a_rule_and_trying_it_refuse_and_warn_alike() {
+    let project = Project::embedded();
+    let architect = project.party("architect");
+    architect.check_in("house", include_str!("data/house-2x3.ifc"));
+    let view = "select = 'IfcWall'\n[reduce]\ndrop_attributes = ['OwnerHistory']\n";
+    project.write("view.toml", view);
+    let cases = [("--view @view.toml", 2, "OwnerHistory"), ("--view all --hide Prize", 0, "Prize")];
+    for (options, code, told) in cases {
+        let [tried, saved] = ["--dry-run", ""]
+            .map(|flag| architect.exits(code, &format!("share add rule {options} {flag}")).stderr);
+        assert!(tried == saved && saved.contains(told), "{tried}{saved}");
+        assert_eq!(architect.json("share list").as_array().unwrap().is_empty(), code != 0);
+    }
+}

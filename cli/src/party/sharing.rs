@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use clap::{Args, Subcommand};
 use ifcfed_client::{PartyClient, Result};
-use ifcfed_proto::v1::{PreviewShareRequest, ShareRule, SharedObject, Subscription};
+use ifcfed_proto::v1::{
+    PreviewShareRequest, PreviewShareResponse, ShareRule, SharedObject, Subscription,
+};
 use serde_json::{Value, json};
 
 use crate::context::duration;
@@ -217,7 +219,9 @@ async fn preview(
             context,
         );
     }
-    let objects = party.preview_share(request).await?;
+    let PreviewShareResponse { objects, warnings } =
+        party.preview_share_with_warnings(request).await?;
+    files::warn(&warnings);
     let as_json = |o: &SharedObject| json!({"global_id": o.global_id, "class": o.ifc_class, "name": o.name, "model": o.model, "stand_in": o.stand_in, "property_sets": o.property_sets});
     let row = |o: &SharedObject| {
         let form = if o.stand_in { "stand-in" } else { "whole" };

@@ -85,10 +85,23 @@ impl PartyClient {
 
     /// The objects that would leave the server.
     pub async fn preview_share(&self, request: PreviewShareRequest) -> Result<Vec<SharedObject>> {
+        Ok(self.preview_share_with_warnings(request).await?.objects)
+    }
+
+    /// As [`PartyClient::preview_share`], with the warnings that saving the rule would give.
+    pub async fn preview_share_with_warnings(
+        &self,
+        request: PreviewShareRequest,
+    ) -> Result<PreviewShareResponse> {
         let pieces = self
             .collect(call!(self, sharing_client::SharingClient.preview_share(request))?)
             .await?;
-        Ok(pieces.into_iter().flat_map(|piece| piece.objects).collect())
+        let mut whole = PreviewShareResponse::default();
+        for piece in pieces {
+            whole.objects.extend(piece.objects);
+            whole.warnings.extend(piece.warnings);
+        }
+        Ok(whole)
     }
 
     /// What would leave the server, as a file for [`PartyClient::save`].

@@ -44,11 +44,10 @@ impl sharing_server::Sharing for UserApi {
         self.user(&request, Role::Reader)?;
         let (rules, request) = (self.rules.clone(), request.into_inner());
         Ok(streams::produce(move |send| {
-            streams::send_rows(
-                rules.preview(request)?,
-                |objects| PreviewShareResponse { objects },
-                send,
-            )
+            let PreviewShareResponse { objects, mut warnings } = rules.preview(request)?;
+            let piece =
+                |objects| PreviewShareResponse { objects, warnings: std::mem::take(&mut warnings) };
+            streams::send_rows(objects, piece, send)
         }))
     }
 

@@ -17,7 +17,7 @@ impl Projections {
     /// Each model as `party` would get it, by name, with `trial` among the rules.
     ///
     /// Without a party, `trial` alone counts.
-    pub fn preview(&self, party: &str, trial: Option<Rule>) -> Result<Vec<(String, Model)>> {
+    pub fn preview(&self, party: &str, trial: Option<Arc<Rule>>) -> Result<Vec<(String, Model)>> {
         let current = self.publisher.current()?;
         let mut state = State::clone(&current.state);
         let party = match (party, &trial) {
@@ -28,7 +28,7 @@ impl Projections {
             }
             (party, _) => names::check_party(party).map(|()| party.to_owned())?,
         };
-        state.rules.extend(trial.map(|rule| (rule.name.clone(), Arc::new(rule))));
+        state.rules.extend(trial.map(|rule| (rule.name.clone(), rule)));
         let publication = Publication::of(Arc::new(state), &current)?;
         let projection = Projection::default()
             .advanced(&publication, &party, Undecided::Assumed)
