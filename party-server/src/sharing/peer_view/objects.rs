@@ -97,6 +97,8 @@ impl PeerView {
         let visible = self.visible()?;
         let answers =
             questions::answer(&view, &asked, visible.iter().map(|(_, model)| model), &context)?;
+        let found: usize = answers.iter().map(Vec::len).sum();
+        self.note("peer.ask", format!("{} questions, {found} objects named", asked.len()))?;
         let pieces = questions::to_wire(
             asked.iter().zip(&answers).map(|(question, ids)| (question.step, &ids[..])),
         );

@@ -407,3 +407,16 @@ fn preparing_makes_one_projection_for_peers_that_are_alike() {
     assert_eq!(Vec::from_iter(owner.views.projections.kept_for()), ["a", "b"]);
     assert_eq!(owner.views.keys.lock().find(&crate::objects::key_hash(&id(0)).0), [&id(0)]);
 }
+
+#[test]
+fn a_question_is_in_the_audit_log_even_if_nothing_answers_it() {
+    let owner = Owner::new();
+    answers(&owner.view("a"), "IfcWall");
+    let mut log = Vec::new();
+    let note = |record: ifcfed_proto::v1::AuditRecord| {
+        log.push([record.actor, record.action, record.detail]);
+        Ok(())
+    };
+    owner.party.models.audit().read(0, note).unwrap();
+    assert_eq!(log, [["a", "peer.ask", "1 questions, 0 objects named"]]);
+}
