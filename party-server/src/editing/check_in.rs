@@ -1,12 +1,13 @@
 //! Replacing a whole model by a file.
 
 use ifcfed_client::Result;
-use ifcfed_ifc::Graph;
-use ifcfed_proto::v1::{CheckInRequest, CheckInResponse};
+use ifcfed_ifc::{Class, Graph, Model, ObjectId};
+use ifcfed_proto::v1::{CheckInRequest, CheckInResponse, Warning};
 
 use super::Editing;
 use super::tickets::ticket_in;
-use crate::models::{Revised, Visibility, WrittenBy};
+use crate::models::{Revised, State, Visibility, WrittenBy};
+use crate::objects::has_whole;
 use crate::warnings::{file_warnings, warning};
 
 impl Editing {
@@ -24,6 +25,7 @@ impl Editing {
             warnings.push(warning("check-out", told));
         }
         let mut commit = self.models.begin();
+        warnings.extend(likely_mistake(commit.state(), name, &file.model));
         let revised =
             Revised { name, model: file.model, author: user, message, by: WrittenBy::User };
         let visibility = if *draft { Visibility::Draft } else { Visibility::Published };
@@ -31,5 +33,65 @@ impl Editing {
         commit.finish()?;
         warnings.extend(self.reader.shadow_warnings(name));
         Ok(CheckInResponse { revision: Some(revision.to_wire()), warnings })
+    }
+}
+
+/// Notices the next revision of a model under a new name, and another file under a model's name.
+fn likely_mistake(state: &State, name: &str, file: &Model) -> Option<Warning> {
+    let Some(own) = state.models.get(name) else {
+        let received = state.claims.transfers.received_models();
+        let others = state.models.iter().filter(|(other, _)| !received.contains(&other[..]));
+        let ids = if state.models.is_empty() { Vec::new() } else { elements(file) };
+        let common = others
+            .map(|(other, own)| (ids.iter().filter(|id| has_whole(&own.model, id)).count(), other));
+        let (common, other) = common.max().filter(|(common, _)| 2 * common > ids.len())?;
+        let told = format!(
+            "{common} of the {} elements of the new model {name} are in {other} too",
+            ids.len()
+        );
+        let hint = format!("for a new revision of that model, pass --model {other}");
+        return Some(warning("looks-like-revision", format!("{told}; {hint}")));
+    };
+    let ids = elements(&own.model);
+    let gone = ids.iter().filter(|id| file.get(id).is_none()).count();
+    let told =
+        format!("the file lacks the GlobalIds of {gone} of the {} elements of {name}", ids.len());
+    let hint = format!("if it was the wrong file, run `ifcfed revert {name}`");
+    (2 * gone > ids.len()).then(|| warning("removes-most", format!("{told}; {hint}")))
+}
+
+fn elements(model: &Model) -> Vec<ObjectId> {
+    let schema = model.schema();
+    let mut ids = model.ids_where(&|class| schema.is_a(class, Class::IfcElement));
+    ids.retain(|id| has_whole(model, id));
+    ids
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Party, model, wall};
+
+    #[test]
+    fn a_file_that_seems_meant_for_another_model_gets_a_warning() {
+        let party = Party::new();
+        party.check_in("u", "house", &[0, 1, 2].map(wall)).unwrap();
+        let cases: [(_, &[usize], _); 6] = [
+            ("house-b", &[0, 1, 3], Some("looks-like-revision")),
+            ("annex", &[0, 3], None),
+            ("empty", &[], None),
+            ("house", &[0, 1], None),
+            ("house", &[0, 3, 4], Some("removes-most")),
+            ("house", &[], Some("removes-most")),
+        ];
+        for (name, numbers, expected) in cases {
+            let file = model(&Vec::from_iter(numbers.iter().copied().map(wall)));
+            let found = likely_mistake(&party.models.state(), name, &file);
+            assert_eq!(
+                found.map(|warning| warning.code).as_deref(),
+                expected,
+                "{name} {numbers:?}"
+            );
+        }
     }
 }
