@@ -6,6 +6,8 @@ use ifcfed_ifc::ReadError;
 /// An error names this many objects, and counts the rest.
 const NAMED_IN_ERRORS: usize = 10;
 
+type Outcome = Box<dyn std::any::Any + Send>;
+
 /// A failure to use stored or received content.
 pub fn content(error: ifcfed_ifc::Error) -> Error {
     match error {
@@ -83,9 +85,15 @@ pub fn uncombinable(error: ifcfed_federation::Error) -> Error {
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
+    let outcome = run_boxed(Box::new(move || Box::new(work()))).await?;
+    *outcome.downcast().map_err(|_| Error::internal("the work gave another type"))?
+}
+
+/// Not generic, since the code of a Tokio task would be compiled again for each caller.
+async fn run_boxed(work: Box<dyn FnOnce() -> Outcome + Send>) -> Result<Outcome> {
     let span = tracing::Span::current();
     let outcome = tokio::task::spawn_blocking(move || span.in_scope(work)).await;
-    outcome.unwrap_or_else(|cause| Err(Error::internal(format!("the request failed: {cause}"))))
+    outcome.map_err(|cause| Error::internal(format!("the request failed: {cause}")))
 }
 
 /// Some lines for an error, each indented.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use bytes::Bytes;
+use futures::FutureExt;
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::Model;
 use ifcfed_proto::v1::{Download, Warning};
@@ -39,7 +40,8 @@ pub fn produce<T: Send + 'static>(
             sender.send(Err(error.into())).await.ok();
         }
     };
-    tokio::spawn(run.in_current_span());
+    // Boxed, so that all streams are one type of task, which is compiled once.
+    tokio::spawn(run.in_current_span().boxed());
     Response::new(ReceiverStream::new(receiver))
 }
 
