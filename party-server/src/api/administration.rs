@@ -7,6 +7,7 @@ use tonic::{Request, Response};
 
 use super::streams::Outgoing;
 use super::{Reply, UserApi, access, streams};
+use crate::background::InBackground;
 use crate::users::Role;
 
 const RECORDS_IN_PIECE: usize = 1000;

@@ -7,6 +7,7 @@ use tonic::{Request, Response};
 
 use super::streams::Outgoing;
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::reading::decisions_to_wire;
 use crate::users::Role;
 

@@ -7,6 +7,7 @@ use tonic::{Request, Response, Streaming};
 
 use super::streams::Outgoing;
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::editing::Outcome;
 use crate::models::check_model_name;
 use crate::users::Role;

@@ -8,6 +8,7 @@ use tracing::Instrument;
 
 use super::streams::Outgoing;
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::editing::Watcher;
 use crate::users::Role;
 

@@ -4,9 +4,7 @@ use std::borrow::Borrow;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use ifcfed_client::Result;
-
-use crate::errors::blocking;
+use crate::background::InBackground;
 
 /// An `Arc` whose content the compiler need not look into.
 ///
@@ -40,13 +38,4 @@ impl<P> Deref for Part<P> {
     }
 }
 
-impl<P: 'static> Part<P> {
-    /// Calls the part off Tokio's threads.
-    pub fn in_background<T: Send + 'static, F: FnOnce(&Arc<P>) -> Result<T> + Send + 'static>(
-        &self,
-        work: F,
-    ) -> impl Future<Output = Result<T>> + Send + use<P, T, F> {
-        let part = self.clone();
-        blocking(move || work(&part))
-    }
-}
+impl<P: 'static> InBackground for Part<P> {}

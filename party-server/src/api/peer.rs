@@ -8,7 +8,7 @@ use tonic::{Request, Response, Streaming};
 use super::part::Part;
 use super::streams::Outgoing;
 use super::{Reply, access, streams};
-use crate::background::Tasks;
+use crate::background::{InBackground, Tasks};
 use crate::editing::Inbox;
 use crate::errors::blocking;
 use crate::membership::Membership;

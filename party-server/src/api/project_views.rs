@@ -5,6 +5,7 @@ use ifcfed_proto::v1::*;
 use tonic::{Request, Response};
 
 use super::{Reply, UserApi};
+use crate::background::InBackground;
 use crate::users::Role;
 use crate::views;
 

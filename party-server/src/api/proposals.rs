@@ -6,6 +6,7 @@ use tonic::{Request, Response};
 
 use super::streams::{Outgoing, Sink};
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::editing::resolutions;
 use crate::records::proposals;
 use crate::users::Role;

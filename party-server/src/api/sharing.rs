@@ -5,6 +5,7 @@ use tonic::{Request, Response};
 
 use super::streams::Outgoing;
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::users::Role;
 
 #[tonic::async_trait]

@@ -8,6 +8,7 @@ use tonic::{Request, Response, Streaming};
 
 use super::streams::{Outgoing, Sink};
 use super::{Reply, UserApi, streams};
+use crate::background::InBackground;
 use crate::errors::bad_table;
 use crate::users::Role;
 

@@ -24,8 +24,8 @@ impl Editing {
                         to integrate it, revert first";
             warnings.push(warning("check-out", told));
         }
+        warnings.extend(likely_mistake(&self.models.state(), name, &file.model));
         let mut commit = self.models.begin();
-        warnings.extend(likely_mistake(commit.state(), name, &file.model));
         let revised =
             Revised { name, model: file.model, author: user, message, by: WrittenBy::User };
         let visibility = if *draft { Visibility::Draft } else { Visibility::Published };

@@ -238,7 +238,7 @@ impl<'m> Commit<'m> {
 
     /// Adds a lock on these objects, unless another user's covers any of them.
     pub fn take_lock(&mut self, lock: &Lock, roots: &[ObjectId]) -> Result<()> {
-        locks::check_free(&self.models.store, &self.next, lock, roots)?;
+        locks::check_free(self.models, &self.next, lock, roots)?;
         lock.store(&mut self.batch, roots)
     }
 

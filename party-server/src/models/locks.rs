@@ -1,15 +1,15 @@
 //! Reservations within the party. A lock covers the selected objects and all that lies within them.
 
-use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use foldhash::{HashMap, HashSet};
 use ifcfed_client::audit::now_ms;
 use ifcfed_client::{Error, Result};
-use ifcfed_ifc::{Class, Digests, Entry, Graph, Hash, Header, Model, ObjectId, Scratch, Version};
+use ifcfed_ifc::{Class, Digests, Entry, Graph, Hash, Model, ObjectId};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
+use super::Models;
 use super::state::State;
 use crate::errors::{content, listed};
 use crate::objects::{empty_like, key_hash};
@@ -76,11 +76,12 @@ pub fn delete(batch: &mut Batch, ticket: &str) {
 
 /// Refuses a lock on these objects if another user's covers any of them.
 pub(super) fn check_free(
-    store: &Store,
+    models: &Models,
     state: &State,
     lock: &Lock,
     roots: &[ObjectId],
 ) -> Result<()> {
+    let store = &models.store;
     let mut rivals = all(store)?;
     rivals.retain(|rival| rival.holder != lock.holder);
     let received = state.claims.transfers.received_models();
@@ -89,7 +90,8 @@ pub(super) fn check_free(
         let common =
             received.iter().copied().chain((rival.model == lock.model).then_some(&*lock.model));
         for name in common {
-            let model = state.models.get(name).map_or_else(no_model, |own| own.model.clone());
+            let model =
+                state.models.get(name).map_or_else(|| models.empty(), |own| own.model.clone());
             let (mut cover, mut taken) =
                 (Cover::new(&model, &theirs), reached(roots, |id| parts(&model, id)));
             let is_there = |id: &ObjectId| model.get(id).is_some_and(|entry| !entry.stand_in);
@@ -102,10 +104,6 @@ pub(super) fn check_free(
         }
     }
     Ok(())
-}
-
-fn no_model() -> Model {
-    Model::new(Header::new(Version::Ifc4), Vec::new(), Arc::new(Scratch::default()))
 }
 
 /// A model's next state, and who writes it.
@@ -165,7 +163,10 @@ fn overridden(state: &State, write: &Write, cover: &mut Cover) -> ifcfed_ifc::Re
     let others = ranked.iter().filter(|own| own.revision.model != write.name).map(|own| &own.model);
     let next = Vec::from_iter([write.model].into_iter().chain(others));
     let mut found = Vec::new();
-    for id in locked.entries().map(|entry| &entry.id).filter(|_| next.len() > 1) {
+    if next.len() == 1 {
+        return Ok(found);
+    }
+    for id in locked.entries().map(|entry| &entry.id) {
         let Some(new) = standing(&next, id) else { continue };
         let differs = |old: Option<(&Model, &Entry)>| match old {
             Some((_, old)) if old.body == new.1.body => Ok(false),
