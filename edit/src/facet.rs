@@ -153,6 +153,10 @@ impl<'g> Facets<'g> {
         self.map.keys()
     }
 
+    pub fn properties_of(&self, set: &Text) -> impl Iterator<Item = &Key> {
+        self.keys().filter(move |key| matches!(key, Key::Property(own, _) if own == set))
+    }
+
     pub fn get(&self, key: &Key) -> Option<&Facet<'g>> {
         self.map.get(key)
     }

@@ -12,6 +12,7 @@ use crate::copy_index::Copy;
 use crate::lineage::is_prior_reference;
 use crate::link::Linker;
 use crate::merge::Merger;
+use crate::split_sets::SplitSets;
 use crate::{Federation, Source, Warning};
 
 impl Federation {
@@ -43,13 +44,14 @@ impl Federation {
             let mut merger = Merger::new(id, &head, &self.digests)?;
             let mut lacks_site =
                 head.is_a(Class::IfcBuilding) && self.has_parent(&head, Class::IfcProject)?;
-            for other in others {
-                let other = self.head(self.adapt(other, self.shapeless(other)?)?)?;
-                if lacks_site && self.has_parent(&other, Class::IfcSite)? {
+            let adapted = |copy| Ok((copy, self.head(self.adapt(copy, self.shapeless(copy)?)?)?));
+            let copies: Vec<(&Copy, Node)> = others.iter().map(adapted).collect::<Result<_>>()?;
+            for (_, other) in &copies {
+                if lacks_site && self.has_parent(other, Class::IfcSite)? {
                     merger.release_from_parent(&head);
                     lacks_site = false;
                 }
-                merger.add(&other)?;
+                merger.add(other)?;
             }
             for peer in self.fuller_peers(&head, standing, others)? {
                 merger.fill_in(&peer);
@@ -63,12 +65,21 @@ impl Federation {
             if merger.is_changed || standing.entry.id != *id || is_project {
                 body = merger.draft.seal(Draft::HEAD, &self.store)?.hash();
             }
+            body = self.with_whole_sets(body, &copies)?;
         }
         if body == standing.entry.body && standing.entry.id == *id {
             return Ok(standing.entry.clone());
         }
         let entry = Entry::of(id.clone(), &*self.store.chunk(body)?, &*self.store)?;
         Ok(Arc::new(entry.standing_in(standing.entry.stand_in)))
+    }
+
+    fn with_whole_sets(&self, body: Hash, copies: &[(&Copy, Node)]) -> Result<Hash> {
+        let mut sets = SplitSets::of(self.head(body)?)?;
+        for (copy, head) in copies {
+            sets.add(head, self.sources()[copy.source].kept_of(&copy.entry.id))?;
+        }
+        sets.joined()?.map_or(Ok(body), |draft| Ok(draft.seal(Draft::HEAD, &self.store)?.hash()))
     }
 
     pub(crate) fn combine_loose(&self) -> Option<ChunkRef> {

@@ -7,7 +7,8 @@
 //! 1. `copy_index` says which objects of which sources are copies of one object, and which copy stands.
 //! 2. `convert` brings a copy into the federation's schema, units and contexts.
 //! 3. `link` points its references at the objects that stand, and keeps it where it was.
-//! 4. `merge` adds the other copies' relationships and property sets to the one that stands.
+//! 4. `merge` adds the other copies' relationships and property sets to the one that stands, and
+//!    `split_sets` the properties that a former owner kept back.
 //!
 //! A file is written from [`Federation::to_model`], or from an extract that has been through
 //! [`Federation::without_repeats`].
@@ -33,6 +34,7 @@ mod repeats;
 mod rescale;
 mod rewrite;
 mod source;
+mod split_sets;
 mod warning;
 
 pub use align::{Alignment, Ambiguity, Basis, Match, Place};

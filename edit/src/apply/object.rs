@@ -62,8 +62,8 @@ impl Versions<'_> {
                 && self.origin.as_ref().is_none_or(|o| o.has(&set))
         };
         match key {
-            // Our set hides another party's of its name, whatever that holds.
-            Key::Property(set, _) if stands(set) => false,
+            // Our set hides another party's of its name, unless that is the rest of it.
+            Key::Property(set, _) if stands(set) => has(&self.others, key) && self.is_split(set),
             Key::Property(set, _) if !is_held_by_others(key) => {
                 let set = Key::Set(set.clone());
                 is_held_by_others(&set) && !has(&self.ours, &set)
@@ -71,6 +71,17 @@ impl Versions<'_> {
             _ if key.is_attached() => is_held_by_others(key),
             _ => self.is_foreign,
         }
+    }
+
+    /// Whether we and others each hold a part of one set, as after a transfer.
+    fn is_split(&self, name: &Text) -> bool {
+        let (Some(ours), Some(others)) = (&self.ours, &self.others) else { return false };
+        let set = Key::Set(name.clone());
+        let is_twin = |own: &Member| {
+            others.members(&set).iter().any(|other| other.node.text_at(0) == own.node.text_at(0))
+        };
+        ours.members(&set).iter().any(is_twin)
+            && !others.properties_of(name).any(|key| ours.has(key))
     }
 
     /// The placement and shape, if only the edit rewrote them, however slightly.
@@ -100,8 +111,8 @@ impl Versions<'_> {
         if self.theirs.has(key) || !rival.has(&Key::Set(set.clone())) {
             return Ok(false);
         }
-        let is_in_set = |key: &&Key| matches!(key, Key::Property(own, _) if own == set);
-        for key in self.theirs.keys().chain(rival.keys()).filter(is_in_set) {
+        // It may show more, such as what a former owner kept back.
+        for key in rival.properties_of(set) {
             if !self.theirs.agrees(rival, key, comparer)? {
                 return Ok(false);
             }

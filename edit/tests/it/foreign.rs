@@ -7,6 +7,7 @@ use ifcfed_federation::{Federation, Options, Source};
 use ifcfed_ifc::{Change, Entry, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Portion, extract};
 
+use crate::parties::*;
 use crate::support::*;
 
 const INSTALLATION: &str = "#500=IFCPROPERTYSET('2install00000000000000',$,'Install',$,(#501));
@@ -17,31 +18,12 @@ const INSTALLATION: &str = "#500=IFCPROPERTYSET('2install00000000000000',$,'Inst
 
 /// Checks out two walls of both models, and integrates the edit into `own`, with a base and without.
 fn edit_as(own: &Model, other: &Model, edit: impl Fn(File) -> File) -> [Integrated; 2] {
-    let models = [own, other].into_iter().filter(|model| !model.is_empty()).enumerate();
-    let source = |(at, model): (usize, &Model)| {
-        let marked = model.clone();
-        let is_shadow = move |id: &ObjectId| marked.get(id).is_some_and(|entry| entry.stand_in);
-        Source::new(at.to_string(), model.clone()).with_shadows(is_shadow)
-    };
-    let federation = Federation::new(models.map(source).collect(), &Options::default()).unwrap();
-    let selected = vec![id("wallA"), id("wallB")];
-    let model = &extract(&federation, Portion::of(selected.clone())).unwrap();
-    let returned = &reexported(&edit(File::of(model))).model();
-    let owner_of =
-        &|id: &ObjectId| other.get(id).filter(|e| !e.stand_in).map(|_| "other".to_owned());
-    let (others, resolutions) = (Some(Others { graph: other, owner_of }), &Resolutions::default());
-    [Some(Base { model, selected: &selected, origin: Some(own) }), None].map(|base| {
-        integrate(&Integration { current: own, returned, base, others, resolutions }).unwrap()
-    })
+    Party::new(own, &[other]).edit(&["wallA", "wallB"], edit)
 }
 
 fn contractor() -> Model {
     let [result, _] = edit_as(&new_model(), &house().model(), |file| file.add(INSTALLATION));
     result.model
-}
-
-fn told(result: &Integrated) -> Vec<String> {
-    result.foreign.iter().map(|change| change.to_string()).collect()
 }
 
 #[test]
@@ -151,9 +133,7 @@ fn a_foreign_deletion_becomes_a_proposal() {
     assert_eq!(told(&result), ["IfcWall 0wallB0000000000000000 \"B\" of other: deleted"]);
     assert_eq!(result.changes, []);
     let accept = |proposal: &Proposal| {
-        let [base, edited] = [&proposal.base, &proposal.edited].map(|m| File::of(m).model());
-        let model = &Proposal::base_as_sent(base, &edited);
-        let accepted = fold(&architect, &edited, Some(Base { model, ..proposal.as_base() }));
+        let accepted = accept(&architect, proposal, &Resolutions::default());
         assert_eq!(accepted.conflicts, []);
         lines(&accepted.diff)
     };

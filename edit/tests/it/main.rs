@@ -8,6 +8,8 @@ mod integrate;
 mod merge;
 #[path = "../../../tests/support/outside.rs"]
 mod outside;
+mod parties;
 mod random;
 mod rules;
+mod split_sets;
 mod support;

@@ -8,5 +8,6 @@ mod kit;
 #[path = "../../../tests/support/outside.rs"]
 mod outside;
 mod references;
+mod split_sets;
 mod units;
 mod upgrade;
