@@ -19,6 +19,7 @@ mod load;
 mod mvdxml;
 mod parties;
 mod pattern;
+mod pruning;
 mod records;
 mod reduction;
 mod requirements;

@@ -9,7 +9,7 @@ use ifcfed_ifc::{Change, DEFERRED_REFERENCE, Entry, Graph, Model, ObjectId};
 use super::Level;
 use super::needs::{Need, needs_of};
 use super::structure::{is_part_of, is_structural};
-use crate::hiding::Pattern;
+use crate::hiding::{Alternatives, Pattern};
 use crate::{Context, Reducer, Reduction, Result, View, ViewError};
 
 /// How many portions one carriage can join.
@@ -22,7 +22,7 @@ pub struct Portion {
     pub ids: Vec<ObjectId>,
     /// Other parties' objects, to carry as stand-ins with the relationships and properties here.
     pub annotated: Vec<ObjectId>,
-    /// The property sets and properties to leave out.
+    /// The property sets, properties and kinds of data to leave out.
     pub hidden: Vec<Pattern>,
     /// What else to leave out.
     pub reduction: Option<Arc<Reduction>>,
@@ -69,14 +69,16 @@ pub(super) struct Carried {
     /// One bit for each portion that carries it at this level.
     portions: u128,
     pub is_foreign: bool,
+    /// Its place among the groups that hide more.
+    group: Option<u32>,
 }
 
 /// What is kept back of one object.
-pub(super) struct Treatment<'c> {
-    /// A property is left out if a pattern of every list matches it. Empty if nothing is.
-    pub hidden: Vec<&'c [Pattern]>,
-    /// Equal for equal `hidden`.
-    pub key: u128,
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Treatment {
+    /// One bit for each portion whose patterns count. None is set if one of them hides nothing.
+    hiding: u128,
+    group: Option<u32>,
     /// The portion whose reduction applies.
     pub reduced_by: Option<usize>,
 }
@@ -86,6 +88,8 @@ pub struct Carriage {
     carried: HashMap<ObjectId, Carried>,
     /// Without their ids.
     portions: Vec<Portion>,
+    /// What each group of objects hides besides.
+    groups: Vec<Vec<Pattern>>,
 }
 
 impl Carriage {
@@ -127,7 +131,22 @@ impl Carriage {
                 walk.run(1 << bit, &is_dropped)?;
             }
         }
-        Ok(Carriage { carried: walk.carried, portions })
+        Ok(Carriage { carried: walk.carried, portions, groups: Vec::new() })
+    }
+
+    /// For each of these objects, its group's patterns hide as well, whatever the portions show.
+    ///
+    /// An object is in one group at most. For [`Extraction::updated`](super::Extraction::updated),
+    /// a group must keep its place and its patterns; objects may move between groups.
+    pub fn hiding_also(mut self, groups: Vec<(Vec<ObjectId>, Vec<Pattern>)>) -> Carriage {
+        for (ids, patterns) in groups {
+            let group = Some(self.groups.len() as u32);
+            self.groups.push(patterns);
+            for id in &ids {
+                self.carried.get_mut(id).into_iter().for_each(|carried| carried.group = group);
+            }
+        }
+        self
     }
 
     /// Leaves out the objects that a file cannot hold without another that is not carried, such as
@@ -195,7 +214,7 @@ impl Carriage {
 
     /// Where portions overlap, the object gets their union. Reductions cannot be joined, so the
     /// portions without one decide, or else the first: never more than one of them gives.
-    pub(super) fn treatment(&self, carried: Carried) -> Treatment<'_> {
+    pub(super) fn treatment(&self, carried: Carried) -> Treatment {
         let carrying =
             || self.portions.iter().enumerate().filter(|(bit, _)| carried.portions >> bit & 1 == 1);
         let mut deciding: Vec<_> =
@@ -208,10 +227,18 @@ impl Carriage {
             deciding.clear();
         }
         Treatment {
-            key: deciding.iter().fold(0, |key, (bit, _)| key | 1 << bit),
-            hidden: deciding.iter().map(|(_, portion)| &portion.hidden[..]).collect(),
+            hiding: deciding.iter().fold(0, |bits, (bit, _)| bits | 1 << bit),
+            group: carried.group,
             reduced_by,
         }
+    }
+
+    /// What the portions hide together, and what the group hides.
+    pub(super) fn hidden(&self, treatment: Treatment) -> Vec<Alternatives> {
+        let portions = self.portions.iter().enumerate();
+        let deciding = portions.filter(|(bit, _)| treatment.hiding >> bit & 1 == 1);
+        let group = treatment.group.map(|group| self.groups[group as usize].clone());
+        vec![deciding.map(|(_, portion)| portion.hidden.clone()).collect(), Vec::from_iter(group)]
     }
 }
 
@@ -254,7 +281,7 @@ impl Walk<'_> {
             }
             let is_foreign =
                 matches!(self.purpose, Purpose::Share { is_foreign } if is_foreign(&id));
-            self.carried.insert(id, Carried { level, portions, is_foreign });
+            self.carried.insert(id, Carried { level, portions, is_foreign, group: None });
         }
         Ok(())
     }

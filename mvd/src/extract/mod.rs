@@ -14,17 +14,19 @@ mod trim;
 
 use std::sync::Arc;
 
-use carriage::Carried;
 pub use carriage::{Carriage, MAX_PORTIONS, Portion, Purpose, keeps_structure};
-use foldhash::HashSet;
+use carriage::{Carried, Treatment};
+use foldhash::{HashMap, HashSet};
 use ifcfed_ifc::{Change, Class, Entry, Graph, Model, ObjectId, Scratch};
 pub use level::Level;
+use parking_lot::RwLock;
 use rayon::prelude::*;
 pub use stand_in::stand_in;
 use trim::Trimmer;
 
 use crate::Result;
-pub use crate::hiding::{Pattern, PatternError};
+use crate::hiding::{Alternatives, Hider};
+pub use crate::hiding::{Contents, Inventory, Kind, KindError, Pattern, PatternError};
 
 /// The selected objects with all that makes them whole, as a model to write to a file.
 pub fn extract(graph: &dyn Graph, portion: Portion) -> Result<Model> {
@@ -118,16 +120,27 @@ fn rewrite(
     objects: Vec<(&ObjectId, Carried)>,
 ) -> Result<Vec<Arc<Entry>>> {
     let (trimmer, reducers) = (Trimmer::new(graph, carriage, store), carriage.reducers(graph)?);
+    // Objects that are treated alike share a hider, and so the work on the chunks that they share.
+    let hiders: RwLock<HashMap<(Treatment, Alternatives), Arc<Hider>>> = RwLock::default();
+    let hider = |key: (Treatment, Alternatives)| {
+        let known = hiders.read().get(&key).cloned();
+        known.unwrap_or_else(|| {
+            let hidden = [carriage.hidden(key.0), vec![key.1.clone()]].concat();
+            let hider = Arc::new(Hider::new(graph, store, hidden));
+            hiders.write().entry(key).or_insert(hider).clone()
+        })
+    };
     let one = |(id, carried): (&ObjectId, Carried)| -> Result<Option<Arc<Entry>>> {
         let Some(mut entry) = graph.entry(id)? else { return Ok(None) };
         if carried.level < Level::Whole {
             entry = Arc::new(stand_in(&entry, carried.level == Level::Annotated, store)?);
         }
-        let treatment = carriage.treatment(carried);
+        let (treatment, mut dropped) = (carriage.treatment(carried), Vec::new());
         if let Some(reducer) = treatment.reduced_by.and_then(|portion| reducers[portion].as_ref()) {
-            entry = Arc::new(reducer.apply(&entry, store)?.standing_in(entry.stand_in));
+            dropped = reducer.hidden(&entry);
+            entry = Arc::new(reducer.reshape(&entry, store)?);
         }
-        entry = trimmer.object(entry, &treatment)?;
+        entry = trimmer.object(hider((treatment, dropped)).object(entry)?)?;
         if carried.is_foreign && !entry.stand_in {
             entry = Arc::new(Entry::clone(&entry).standing_in(true));
         }

@@ -9,6 +9,7 @@ use foldhash::HashSet;
 use ifcfed_ifc::{Class, Entry, Graph, ObjectId, Scratch};
 
 use crate::engine::{Direction, Engine, Path, Reach};
+use crate::hiding::{Alternatives, Hider, Pattern};
 use crate::rule::Rule;
 use crate::{Context, Result};
 pub(crate) use cuts::Cuts;
@@ -99,6 +100,13 @@ impl Reduction {
         self.parts.is_empty()
     }
 
+    /// The `drop_properties` patterns of all its members, each once.
+    pub fn dropped_properties(&self) -> Vec<Pattern> {
+        let cuts = self.parts.iter().flat_map(|part| &part.cuts);
+        let (all, mut seen) = (cuts.flat_map(|cuts| &cuts.properties), HashSet::default());
+        all.filter(|pattern| seen.insert(*pattern)).cloned().collect()
+    }
+
     /// Prepares to reduce the objects of a graph, which is the one that the view selects from.
     pub fn on<'a>(&'a self, graph: &'a dyn Graph, context: &Context) -> Result<Reducer<'a>> {
         let engine = Engine::new(graph, context);
@@ -156,6 +164,29 @@ impl<'a> Reducer<'a> {
 
     /// What is carried of an object. `store` must reach the entry's chunks, and gets the new ones.
     pub fn apply(&self, entry: &Entry, store: &Scratch) -> Result<Entry> {
+        let hider = Hider::new(self.graph, store, vec![self.hidden(entry)]);
+        Ok(Arc::unwrap_or_clone(hider.object(Arc::new(self.reshape(entry, store)?))?))
+    }
+
+    /// What must go from all that an object reaches, and not only from its own record.
+    pub(crate) fn hidden(&self, entry: &Entry) -> Alternatives {
+        let schema = self.graph.schema();
+        // An object of an unknown class has an owner history like any other.
+        let class = match entry.class {
+            Class::Unknown => Class::IfcObjectDefinition,
+            known => known,
+        };
+        let patterns = |cuts: &Cuts| {
+            let histories = cuts.drops_attribute(schema, class, "OwnerHistory");
+            [cuts.properties.clone(), Vec::from_iter(histories.then(Pattern::owner_histories))]
+                .concat()
+        };
+        let members = self.deciders(&entry.id).0.into_iter();
+        members.map(|member| member.into_iter().flat_map(patterns).collect()).collect()
+    }
+
+    /// All of [`Reducer::apply`] but for what is [hidden](Reducer::hidden).
+    pub(crate) fn reshape(&self, entry: &Entry, store: &Scratch) -> Result<Entry> {
         let deciders = self.deciders(&entry.id);
         match deciders.agree(|_| true) || self.parts.len() > 1 {
             true => rewrite::apply(self, &deciders, entry, store),

@@ -5,7 +5,7 @@ use ifcfed_ifc::schema::Type;
 use ifcfed_ifc::{Chunks, Draft, Entry, ObjectId, Ref, Schema, Scratch, Value};
 
 use super::{Deciders, Reducer};
-use crate::hiding::{Pattern, hide};
+use crate::hiding::neutral;
 use crate::{Result, ViewError};
 
 const HEAD: u32 = Draft::HEAD;
@@ -29,16 +29,11 @@ pub(super) fn apply(
 ) -> Result<Entry> {
     let draft = Draft::open(&store.chunk(entry.body)?);
     let schema = draft.schema();
-    let patterns =
-        |member: &Vec<&super::Cuts>| member.iter().flat_map(|c| c.properties.clone()).collect();
-    let patterns: Vec<Vec<Pattern>> = deciders.0.iter().map(patterns).collect();
-    let hidden = patterns.iter().map(Vec::as_slice).collect();
-    let mut rewrite =
-        Rewrite { reducer, deciders, store, schema, draft, hidden, original: entry.class };
+    let mut rewrite = Rewrite { reducer, deciders, store, schema, draft, original: entry.class };
     rewrite.drop_attributes()?;
     rewrite.generalise(final_class(schema, deciders, entry.class)?);
     rewrite.keep_names();
-    rewrite.trim_sets(HEAD, "HasPropertySets")?;
+    rewrite.trim_sets(HEAD, "HasPropertySets");
     for mut attachment in std::mem::take(&mut rewrite.draft[HEAD].attachments) {
         if let Some(target) = rewrite.relationship(&attachment.target)? {
             attachment.target = target;
@@ -91,7 +86,6 @@ struct Rewrite<'r> {
     store: &'r Scratch,
     schema: &'static Schema,
     draft: Draft,
-    hidden: Vec<&'r [Pattern]>,
     original: Class,
 }
 
@@ -111,8 +105,11 @@ impl Rewrite<'_> {
             if !self.deciders.agree(|cuts| cuts.drops_attribute(schema, class, attribute.name)) {
                 continue;
             }
-            let blank =
-                if attribute.optional { Some(Value::Null) } else { self.neutral(attribute.kind) };
+            let blank = if attribute.optional {
+                Some(Value::Null)
+            } else {
+                neutral(schema, attribute.kind)
+            };
             let blank = blank.ok_or_else(|| {
                 let (name, version) = (attribute.name, schema.version());
                 ViewError::new(format!(
@@ -122,20 +119,6 @@ impl Rewrite<'_> {
             self.draft.set(HEAD, attribute.name, blank);
         }
         Ok(())
-    }
-
-    /// A value that says nothing, for a mandatory attribute.
-    fn neutral(&self, kind: Type) -> Option<Value> {
-        match self.schema.underlying(kind) {
-            Type::Text => Some(Value::text("")),
-            Type::Named(class) => match self.schema.declaration(class)? {
-                ifcfed_ifc::schema::Declaration::Enumeration(items) => {
-                    items.contains(&"NOTDEFINED").then(|| Value::item("NOTDEFINED"))
-                }
-                _ => None,
-            },
-            _ => None,
-        }
     }
 
     fn generalise(&mut self, to: Class) {
@@ -175,29 +158,17 @@ impl Rewrite<'_> {
         self.deciders.agree(|cuts| cuts.drops(self.schema, class))
     }
 
-    /// Trims the property sets in an attribute, and says whether the attribute has any left.
-    fn trim_sets(&mut self, owner: u32, attribute: &str) -> Result<bool> {
+    /// Takes the sets of dropped classes out of an attribute, and says whether it has any left.
+    fn trim_sets(&mut self, owner: u32, attribute: &str) -> bool {
         let mut value = self.draft.get(owner, attribute).clone();
-        let mut outcomes = Vec::new();
-        for reference in value.references() {
-            let Some(set) = self.draft.localize(reference, self.store)? else {
-                outcomes.push(Some(reference.clone()));
-                continue;
-            };
-            let before = self.draft[set].clone();
-            let is_left =
-                !self.drops(before.class) && hide(&mut self.draft, set, &self.hidden, self.store)?;
-            let is_same = self.draft[set] == before;
-            outcomes
-                .push(is_left.then(|| if is_same { reference.clone() } else { Ref::Local(set) }));
-        }
-        let is_left = outcomes.iter().any(Option::is_some);
-        let mut outcomes = outcomes.into_iter();
-        value.retain_references(&mut |own| {
-            outcomes.next().flatten().map(|new| *own = new).is_some()
+        value.retain_references(&mut |set| match set {
+            Ref::Local(index) => !self.drops(self.draft.class(*index)),
+            Ref::Chunk(child) => !self.drops(child.class),
+            _ => true,
         });
+        let is_left = !value.references().is_empty();
         self.draft.set(owner, attribute, if is_left { value } else { Value::Null });
-        Ok(is_left)
+        is_left
     }
 
     /// What becomes of a record that the object holds; `None` if it goes.
@@ -209,15 +180,14 @@ impl Rewrite<'_> {
         if self.drops(before.class)
             || !self.ends_fit(held)?
             || self.schema.is_a(before.class, IfcRelDefinesByProperties)
-                && !self.trim_sets(held, "RelatingPropertyDefinition")?
+                && !self.trim_sets(held, "RelatingPropertyDefinition")
         {
             return Ok(None);
         }
         if self.deciders.agree(|cuts| cuts.geometry) {
             self.draft.set(held, "ConnectionGeometry", Value::Null);
         }
-        let is_same = self.draft[held] == before
-            && !self.schema.is_a(before.class, IfcRelDefinesByProperties);
+        let is_same = self.draft[held] == before;
         Ok(Some(if is_same { target.clone() } else { Ref::Local(held) }))
     }
 
