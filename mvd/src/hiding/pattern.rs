@@ -76,7 +76,7 @@ impl Pattern {
     /// that is part of a property's own name is written `\.`.
     pub fn hides(&self, set: &str, property: &str) -> bool {
         let (mut path, mut name) = (vec![fold(set)], String::new());
-        for piece in property.split('.').filter(|_| !property.is_empty()) {
+        for piece in property.split('.') {
             match piece.strip_suffix('\\') {
                 Some(start) => name.extend([start, "."]),
                 None => path.push(fold(&(std::mem::take(&mut name) + piece))),

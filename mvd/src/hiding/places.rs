@@ -66,7 +66,11 @@ impl Place {
         // A record is stored on what that slot names, so it brings none of it along.
         let own = (attributes.iter().copied().enumerate())
             .filter(|(slot, _)| Some(*slot) != schema.holder_slot(class));
-        let lists_members = |(_, attribute): &(usize, Attribute)| matches!(attribute.kind.innermost(), Type::Named(of) if is_any(of, &MEMBERS));
+        // IFC2X3 has a resource's quantity as a bare measure.
+        let lists_members = |(_, attribute): &(usize, Attribute)| {
+            matches!(attribute.kind.innermost(), Type::Named(of) if is_any(of, &MEMBERS))
+                || attribute.name == "BaseQuantity"
+        };
         let mut slots: Vec<_> = own.clone().filter(lists_members).collect();
         let form = match (is_any(class, &SETS), slots.is_empty()) {
             (true, false) => Form::Set,
@@ -99,19 +103,18 @@ pub(super) fn is_plain_geometry(schema: &Schema, child: &ChunkRef) -> bool {
 /// Whether rules hide a value that [plain geometry](is_plain_geometry) can hold: one of the
 /// attributes in which IFC2X3 keeps a profile's properties. Their sets are named by their class.
 pub(super) fn hide_values_in_geometry(schema: &Schema, rules: &Rules) -> bool {
+    static PROFILE_SETS: LazyLock<Vec<Class>> = LazyLock::new(|| {
+        let schema = Version::Ifc2x3.schema();
+        Class::all().filter(|class| schema.is_a(*class, IfcProfileProperties)).collect()
+    });
     let hides_any = |class: Class| {
-        let place = Place::of(schema, class);
-        place.form == Form::Predefined
-            && place.slots.iter().any(|(_, attribute)| {
-                let path = [fold(class.name()), fold(attribute.name)];
+        let set = fold(class.name());
+        rules.hide(|pattern| pattern.may_hide_in(&set))
+            && Place::of(schema, class).slots.iter().any(|(_, attribute)| {
+                let path = [set.clone(), fold(attribute.name)];
                 rules.hide(|pattern| pattern.hides_path(&path))
             })
     };
-    static PROFILE_SETS: LazyLock<Vec<Class>> = LazyLock::new(|| {
-        let schema = Version::Ifc2x3.schema();
-        let declared = Class::all().filter(|class| schema.entity(*class).is_some());
-        declared.filter(|class| schema.is_a(*class, IfcProfileProperties)).collect()
-    });
     schema.version() == Version::Ifc2x3 && PROFILE_SETS.iter().copied().any(hides_any)
 }
 

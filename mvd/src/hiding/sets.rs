@@ -2,8 +2,6 @@
 //!
 //! Hiding and the inventory both walk with this, so they cannot disagree on what there is.
 
-use std::sync::Arc;
-
 use ifcfed_ifc::Class::*;
 use ifcfed_ifc::schema::Attribute;
 use ifcfed_ifc::{ChunkRef, Chunks, Draft, Node, Record, Ref, Result, Scratch, Value};
@@ -38,8 +36,8 @@ pub(super) enum Verdict {
 pub(super) trait Judge {
     fn set(&self, name: &str) -> Verdict;
 
-    /// `path` holds the trimmed names from a set down to a property, or a set without any. An
-    /// attribute of a predefined set is asked for even where it has no value.
+    /// `path` holds the trimmed names from a set down to a property. An attribute of a predefined
+    /// set is asked for even where it has no value.
     fn hides(&mut self, path: &[String], is_there: bool) -> bool;
 }
 
@@ -59,7 +57,7 @@ pub(super) struct Walk<'w, J> {
     complex_left: usize,
 }
 
-/// Changes a copy, since another set may use the same record under another name.
+/// It leaves the record itself alone, since another set may use that under another name.
 type Visit<'v, W> = &'v dyn Fn(&mut W, &mut Draft, &Node) -> Result<Outcome>;
 
 impl<'w, J: Judge> Walk<'w, J> {
@@ -99,19 +97,18 @@ impl<'w, J: Judge> Walk<'w, J> {
         is_hidden
     }
 
+    /// A set without members counts as having one without a name.
+    fn hides_empty(&mut self) -> bool {
+        if self.path.len() == 1 { self.hides("", true) } else { self.judge.hides(&self.path, true) }
+    }
+
     /// A set, a complex property or a template stays as long as one of its members does.
     fn members(&mut self, draft: &mut Draft, node: &Node) -> Result<Outcome> {
         let Some((slot, _)) = place_of(node).slots.first() else { return Ok(Outcome::Same) };
-        let value = node.at(*slot);
-        if value.references().is_empty() {
-            let is_hidden = self.judge.hides(&self.path, true);
-            return Ok(if is_hidden { Outcome::Gone } else { Outcome::Same });
+        if node.at(*slot).references().is_empty() {
+            return Ok(if self.hides_empty() { Outcome::Gone } else { Outcome::Same });
         }
-        Ok(match self.each(draft, node, value, &Self::member)? {
-            None => Outcome::Same,
-            Some(Value::Null) => Outcome::Gone,
-            Some(left) => Outcome::Changed(with(draft[node.index()].clone(), *slot, left)),
-        })
+        self.needing(draft, node, *slot, &Self::member)
     }
 
     fn member(&mut self, draft: &mut Draft, node: &Node) -> Result<Outcome> {
@@ -143,7 +140,7 @@ impl<'w, J: Judge> Walk<'w, J> {
         let (hidden, shown): (Vec<&(usize, Attribute)>, Vec<_>) =
             slots.iter().partition(|(_, attribute)| hidden.contains(&attribute.name));
         if !shown.iter().any(|(slot, _)| is_there(*slot))
-            && (!hidden.is_empty() || self.judge.hides(&self.path, true))
+            && (!hidden.is_empty() || self.hides_empty())
         {
             return Outcome::Gone;
         }
@@ -177,11 +174,7 @@ impl<'w, J: Judge> Walk<'w, J> {
 
     fn template_of(&mut self, draft: &mut Draft, relationship: &Node) -> Result<Outcome> {
         let Some(slot) = relationship.slot("RelatingTemplate") else { return Ok(Outcome::Same) };
-        Ok(match self.each(draft, relationship, relationship.at(slot), &Self::members)? {
-            None => Outcome::Same,
-            Some(Value::Null) => Outcome::Gone,
-            Some(left) => Outcome::Changed(with(draft[relationship.index()].clone(), slot, left)),
-        })
+        self.needing(draft, relationship, slot, &Self::members)
     }
 
     /// Properties in no set answer to the attribute's name, or to the set that they override.
@@ -210,6 +203,21 @@ impl<'w, J: Judge> Walk<'w, J> {
             }
         }
         Ok(changed.map_or(Outcome::Same, Outcome::Changed))
+    }
+
+    /// Visits what an attribute refers to, for a record that goes if all of that does.
+    fn needing(
+        &mut self,
+        draft: &mut Draft,
+        node: &Node,
+        slot: usize,
+        visit: Visit<Self>,
+    ) -> Result<Outcome> {
+        Ok(match self.each(draft, node, node.at(slot), visit)? {
+            None => Outcome::Same,
+            Some(Value::Null) => Outcome::Gone,
+            Some(left) => Outcome::Changed(with(draft[node.index()].clone(), slot, left)),
+        })
     }
 
     /// Visits what a value refers to, and gives the new value if it is another: `$` if none is left.
@@ -254,7 +262,7 @@ impl<'w, J: Judge> Walk<'w, J> {
         let Some(child) = self.below.get(child) else { return Ok(None) };
         let chunk = self.store.chunk(child.hash)?;
         let mut own = Draft::open(&chunk);
-        let now = match visit(self, &mut own, &Node::head_of(owner.graph(), Arc::clone(&chunk)))? {
+        let now = match visit(self, &mut own, &Node::head_of(owner.graph(), chunk))? {
             Outcome::Same => child,
             Outcome::Changed(record) => {
                 own[Draft::HEAD] = record;

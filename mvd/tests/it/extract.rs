@@ -71,7 +71,7 @@ fn hiding(names: &[&str], patterns: &[&str]) -> Portion {
 }
 
 #[track_caller]
-fn assert_has(file: &str, present: &[&str], absent: &[&str]) {
+pub fn assert_has(file: &str, present: &[&str], absent: &[&str]) {
     present.iter().for_each(|part| assert!(file.contains(part), "{part} is missing from\n{file}"));
     absent.iter().for_each(|part| assert!(!file.contains(part), "{part} is in\n{file}"));
 }

@@ -8,5 +8,5 @@ mod reductions;
 mod selectors;
 mod selectors_judged;
 mod sources;
-mod support;
+pub mod support;
 mod view_files;

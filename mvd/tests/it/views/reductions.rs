@@ -4,7 +4,7 @@ use ifcfed_ifc::{Graph, Model};
 use ifcfed_mvd::extract::{Portion, extract};
 
 use super::support::*;
-use crate::outside::{corpus, python};
+use crate::outside::corpus;
 
 fn reduced(model: &Model, text: &str) -> ifcfed_mvd::Result<Model> {
     let view = view(text);
@@ -85,11 +85,7 @@ fn judge_reductions(models: &[&str]) {
          drop_properties = ['*.IsExternal', 'Qto_*']\ndrop_classes = ['IfcRelAssociatesMaterial', 'IfcSpace']",
         "drop_geometry = true\ngeneralise = { IfcElement = 'IfcElement', IfcWallType = 'IfcTypeProduct' }",
     ];
-    let (folder, mut judge) = (tempfile::tempdir().expect("the judge is set up"), python());
-    // One process for all, since loading the schemas' rules is the cost.
-    let script = "import sys\nfrom ifc_compare import valid\nfiles = sys.argv[1:]\n\
-                  sys.exit([f for pair in zip(files[::2], files[1::2]) for f in valid(*pair)] or 0)";
-    judge.args(["-c", script]);
+    let (folder, mut pairs) = (tempfile::tempdir().expect("the judge is set up"), Vec::new());
     for (m, name) in models.iter().enumerate() {
         let source = corpus("models").join(name);
         for (c, cut) in cuts.iter().enumerate() {
@@ -100,13 +96,8 @@ fn judge_reductions(models: &[&str]) {
             )
             .expect("the judge is set up");
             assert!(read_model(&out).ids_of(ifcfed_ifc::Class::IfcElement).len() > 5);
-            judge.arg(out).arg(&source);
+            pairs.push([out, source.clone()]);
         }
     }
-    let output = judge.output().expect("the judge is set up");
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&[output.stdout, output.stderr].concat())
-    );
+    assert_no_less_valid(&pairs);
 }

@@ -10,6 +10,12 @@ pub const BUILDING: &str = include_str!("building.txt");
 
 /// A model of these records, in which `G` as the first parameter is a GlobalId made from the number.
 pub fn model(schema: &str, records: &str) -> Model {
+    let text = file_text(schema, records);
+    ifcfed_ifc::read(text.as_bytes(), &ReadOptions::default()).expect("the model reads").model
+}
+
+/// The file that [`model`] reads.
+pub fn file_text(schema: &str, records: &str) -> String {
     let mut text = format!(
         "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');FILE_NAME('','',(''),(''),'','','');\
          FILE_SCHEMA(('{schema}'));ENDSEC;DATA;\n"
@@ -19,8 +25,7 @@ pub fn model(schema: &str, records: &str) -> Model {
         text += &line.replacen("(G,", &format!("('{}',", derive_global_id(number.as_bytes())), 1);
         text.push('\n');
     }
-    text += "ENDSEC;END-ISO-10303-21;";
-    ifcfed_ifc::read(text.as_bytes(), &ReadOptions::default()).expect("the model reads").model
+    text + "ENDSEC;END-ISO-10303-21;"
 }
 
 pub fn building() -> Model {
@@ -92,4 +97,16 @@ pub fn read_source(path: &std::path::Path) -> Result<ViewSource, ViewError> {
     ViewSource::from_argument(&format!("@{}", path.display()), &Limits::default(), &mut |_| {
         Ok(None)
     })
+}
+
+/// Has IfcOpenShell check that the first file of each pair breaks no rule that the second keeps.
+#[track_caller]
+pub fn assert_no_less_valid(pairs: &[[PathBuf; 2]]) {
+    // One process for all, since loading the schemas' rules is the cost.
+    let script = "import sys\nfrom ifc_compare import valid\nfiles = sys.argv[1:]\n\
+                  sys.exit([(a, f) for a, b in zip(files[::2], files[1::2]) for f in valid(a, b)] or 0)";
+    let output = crate::outside::python().args(["-c", script]).args(pairs.concat()).output();
+    let output = output.expect("the judge is set up");
+    let told = [output.stdout, output.stderr].concat();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&told));
 }
