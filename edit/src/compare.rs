@@ -1,13 +1,15 @@
 //! Whether two records mean the same, allowing for rounding and for another schema version.
 
 use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use ifcfed_ifc::placement::{self, DAffine3};
 use ifcfed_ifc::schema::Attribute;
 use ifcfed_ifc::units::Units;
 use ifcfed_ifc::{Class, Digests, Hash, Node, Ref, Result, Value};
+
+use crate::by_chunk::ByChunk;
 
 /// Records that differ in digest and lie below this many records and lists are taken as different.
 const MAX_DEPTH: usize = 256;
@@ -59,13 +61,12 @@ impl Criteria {
     }
 }
 
-type RecordKey = (Hash, u32);
-
 /// Compares by digest, and looks inside only where digests differ.
 pub(crate) struct Comparer<'s> {
     criteria: &'s Criteria,
-    digests: RefCell<HashMap<Hash, Rc<[Hash]>>>,
-    verdicts: RefCell<HashMap<(RecordKey, RecordKey), bool>>,
+    digests: RefCell<ByChunk<Vec<Hash>>>,
+    /// By the digests of two records.
+    verdicts: RefCell<HashMap<(Hash, Hash), bool>>,
 }
 
 impl Comparer<'_> {
@@ -75,13 +76,13 @@ impl Comparer<'_> {
 
     pub fn digest(&self, node: &Node) -> Result<Hash> {
         let chunk = node.chunk();
-        let known = self.digests.borrow().get(&chunk.hash()).cloned();
-        let all = match known {
-            Some(all) => all,
-            None => self.criteria.digests.records(chunk, &**node.graph().chunks())?.into(),
-        };
-        let digest = all.get(node.index() as usize).copied().unwrap_or_default();
-        self.digests.borrow_mut().insert(chunk.hash(), all);
+        let own = |all: &Vec<Hash>| all.get(node.index() as usize).copied().unwrap_or_default();
+        if let Some(all) = self.digests.borrow().get(chunk) {
+            return Ok(own(all));
+        }
+        let all = self.criteria.digests.records(chunk, &**node.graph().chunks())?;
+        let digest = own(&all);
+        self.digests.borrow_mut().insert(chunk, all);
         Ok(digest)
     }
 
@@ -100,16 +101,16 @@ impl Comparer<'_> {
     }
 
     fn records_at(&self, a: &Node, b: &Node, depth: usize) -> Result<bool> {
-        if a.key() == b.key() {
+        if a.key() == b.key() && (a.index() == 0 || Arc::ptr_eq(a.chunk(), b.chunk())) {
             return Ok(true);
         }
         if a.class_name() != b.class_name() {
             return Ok(false);
         }
-        if self.digest(a)? == self.digest(b)? {
+        let pair = (self.digest(a)?, self.digest(b)?);
+        if pair.0 == pair.1 {
             return Ok(true);
         }
-        let pair = (a.key(), b.key());
         if let Some(verdict) = self.verdicts.borrow().get(&pair) {
             return Ok(*verdict);
         }

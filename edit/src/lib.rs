@@ -7,6 +7,7 @@
 
 mod anchor;
 mod apply;
+mod by_chunk;
 mod compare;
 mod conflict;
 mod describe;
