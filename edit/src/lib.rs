@@ -24,6 +24,7 @@ mod patch;
 mod relink;
 mod report;
 mod scale;
+mod unseen;
 
 pub use conflict::{Conflict, Resolutions, Side};
 pub use diff::{diff, diff_with_lineage, summary, summary_of_changes};

@@ -1,8 +1,12 @@
 //! The records that no object reaches, such as unused materials.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
 use ifcfed_ifc::Class::{self, *};
-use ifcfed_ifc::{ChunkRef, Draft, Graph, Hash, Model, Node, Record, Ref, Result, Scratch, Value};
+use ifcfed_ifc::{
+    Chunk, ChunkRef, Chunks, Draft, Graph, Hash, Model, Node, Record, Ref, Result, Scratch, Value,
+};
 
 use crate::compare::{Comparer, resource};
 
@@ -91,4 +95,23 @@ pub(crate) fn extend(
     }
     all.append(&mut added);
     seal(&all, store)
+}
+
+/// These loose records, with the first record of each of some chunks.
+pub(crate) fn with(
+    loose: Option<ChunkRef>,
+    added: &[Arc<Chunk>],
+    store: &Scratch,
+) -> Result<Option<ChunkRef>> {
+    let Some(first) = added.first() else { return Ok(loose) };
+    let (mut draft, mut members) = (Draft::new(first.schema()), Vec::new());
+    if let Some(loose) = loose {
+        let old = draft.adopt(&*store.chunk(loose.hash)?, Draft::HEAD);
+        members.extend(draft[old].values.iter().flat_map(Value::references).cloned());
+    }
+    let mut known: HashSet<Ref> = members.iter().cloned().collect();
+    let added = added.iter().map(|chunk| Ref::Chunk(chunk.reference()));
+    members.extend(added.filter(|member| known.insert(member.clone())));
+    let head = draft.push(Record::new(Class::Loose, vec![Value::refs(members)]));
+    Ok(Some(draft.seal(head, store)?.reference()))
 }

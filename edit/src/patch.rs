@@ -10,6 +10,13 @@ use crate::compare::resource;
 use crate::facet::{Facets, Key, Member, RELATING_SET, TYPE_SETS, label, member_list};
 use crate::list_merge::{Items, REPRESENTATIONS};
 
+/// A facet that is taken in place of the other version's.
+pub(crate) enum Substitute<'g> {
+    /// With the record that it is found in.
+    Value(Value, Node<'g>),
+    Members(Vec<Member<'g>>),
+}
+
 /// What to do to an object.
 #[derive(Default)]
 pub(crate) struct Patch<'g> {
@@ -17,15 +24,26 @@ pub(crate) struct Patch<'g> {
     pub taken: BTreeSet<Key>,
     /// The list attributes that get items from both.
     pub merged_lists: BTreeMap<Key, Items<'g>>,
+    /// For some of the taken facets, what is taken instead.
+    pub substitutes: BTreeMap<Key, Substitute<'g>>,
+    /// Whether the object's OwnerHistory stays, whatever the other version has.
+    pub keeps_history: bool,
 }
 
 impl<'g> Patch<'g> {
     pub fn taking(keys: impl IntoIterator<Item = Key>) -> Patch<'g> {
-        Patch { taken: keys.into_iter().collect(), merged_lists: BTreeMap::new() }
+        Patch { taken: keys.into_iter().collect(), ..Patch::default() }
     }
 
     pub fn is_empty(&self) -> bool {
         self.taken.is_empty() && self.merged_lists.is_empty()
+    }
+
+    fn taken_members<'m>(&'m self, source: &'m Facets<'m>, key: &Key) -> &'m [Member<'m>] {
+        match self.substitutes.get(key) {
+            Some(Substitute::Members(members)) => members,
+            _ => source.members(key),
+        }
     }
 
     /// The new version of `target`, whose entry is `entry`.
@@ -45,7 +63,10 @@ impl<'g> Patch<'g> {
             match key {
                 Key::Class => {}
                 Key::Attribute(name) => {
-                    let value = adopt(&mut draft, &source.node, source.value(key));
+                    let value = match self.substitutes.get(key) {
+                        Some(Substitute::Value(value, node)) => adopt(&mut draft, node, value),
+                        _ => adopt(&mut draft, &source.node, source.value(key)),
+                    };
                     set_attribute(&mut draft, name, value);
                 }
                 Key::Placement => match anchor::within_stored_parent(&target.node, &source.node)? {
@@ -59,8 +80,14 @@ impl<'g> Patch<'g> {
                 Key::Set(name) | Key::Property(name, _) => _ = sets.insert(name.clone()),
                 Key::Edge(..) => {
                     release(&mut draft, target.members(key));
-                    for held in source.members(key).iter().filter_map(|m| m.held.as_ref()) {
-                        let copy = draft.adopt_ref(source.node.chunk(), &held.target);
+                    for Member { node, held, .. } in self.taken_members(source, key) {
+                        let Some(held) = held else { continue };
+                        let copy = match &held.target {
+                            Ref::Chunk(shared) if (shared.hash, Draft::HEAD) == node.key() => {
+                                held.target.clone()
+                            }
+                            _ => Ref::Local(draft.adopt(node.chunk(), node.index())),
+                        };
                         draft[Draft::HEAD].attachments.push(Attachment { target: copy, ..*held });
                     }
                 }
@@ -79,7 +106,8 @@ impl<'g> Patch<'g> {
         }
         self.rebuild_sets(&mut draft, sets, target, source)?;
         let history = source.node.at(1);
-        if history != Value::Null && !entry.stand_in && draft[Draft::HEAD].values.len() > 1 {
+        let keeps_history = self.keeps_history || entry.stand_in;
+        if history != Value::Null && !keeps_history && draft[Draft::HEAD].values.len() > 1 {
             draft[Draft::HEAD].values[1] = adopt(&mut draft, &source.node, &history);
         }
         let sealed = draft.seal_object(Draft::HEAD, entry.id.clone(), store)?;
@@ -127,28 +155,30 @@ impl<'g> Patch<'g> {
     }
 
     /// The sets of this name after the patch, each with the member whose relationship it keeps.
-    fn rebuild_set<'m, 'n>(
-        &self,
+    fn rebuild_set<'m>(
+        &'m self,
         draft: &mut Draft,
         name: &Text,
-        target: &'m Facets<'n>,
-        source: &'m Facets<'n>,
-    ) -> Result<Vec<(u32, &'m Member<'n>)>> {
+        target: &'m Facets<'m>,
+        source: &'m Facets<'m>,
+    ) -> Result<Vec<(u32, &'m Member<'m>)>> {
         let key = Key::Set(name.clone());
-        let (old, new) = (target.members(&key), source.members(&key));
+        let (old, new) = (target.members(&key), self.taken_members(source, &key));
         let is_replaced = self.taken.contains(&key) && !new.is_empty() || old.is_empty();
         let sets = if is_replaced { new } else { old };
         let mut lists = vec![Vec::new(); sets.len()];
         // The target's order first, then the source's for what is new.
         let mut keys: Vec<Key> = Vec::new();
-        for set in old.iter().chain(new) {
+        for set in old.iter().chain(source.members(&key)) {
             let members = set.node.nodes(member_list(&set.node))?;
             keys.extend(members.iter().map(|member| Key::Property(name.clone(), label(member))));
         }
         let mut seen = BTreeSet::new();
         for key in keys.iter().filter(|key| seen.insert(*key)) {
-            let from = if self.taken.contains(key) { source } else { target };
-            for property in from.members(key) {
+            let is_taken = self.taken.contains(key);
+            for property in
+                if is_taken { self.taken_members(source, key) } else { target.members(key) }
+            {
                 let home = property.within.as_ref();
                 let is_home = |set: &Member| home.is_some_and(|home| home.key() == set.node.key());
                 let is_fit = |set: &Member| home.is_some_and(|h| h.class() == set.node.class());

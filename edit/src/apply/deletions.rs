@@ -9,7 +9,7 @@ use super::{Applier, ForeignEdit, Outcome, facets_in, is_feature};
 use crate::facet::{Facets, Key};
 use crate::patch::Patch;
 use crate::report::Subject;
-use crate::{Aspect, Object, Side};
+use crate::{Aspect, Object, Side, unseen};
 
 /// What the side that still has an object did since the base.
 #[derive(Clone, Copy)]
@@ -111,16 +111,18 @@ impl Applier<'_> {
         deleted: &BTreeSet<ObjectId>,
         KeepingSide { before, after, is_partial, side }: KeepingSide,
     ) -> Result<Vec<String>> {
-        let mut work = Vec::new();
+        let (mut work, comparer) = (Vec::new(), self.criteria.comparer());
+        let is_reduced = is_partial && before.entry(id)?.is_some_and(|entry| entry.stand_in);
         if let (Some(old), Some(new)) = (facets_in(before, id)?, facets_in(after, id)?) {
-            let is_reduced = is_partial && before.entry(id)?.is_some_and(|entry| entry.stand_in);
             let is_absent = |graph: &dyn Graph, ends: Vec<ObjectId>| {
                 ends.iter().any(|end| graph.class_of(end).is_none())
             };
-            for key in old.differences(&new, &self.criteria.comparer())? {
+            for key in old.differences(&new, &comparer)? {
                 let follows_deletion = !new.has(&key) && is_absent(after, old.ends(&key));
-                let was_unseen = !old.has(&key)
-                    && (is_reduced || is_partial && is_absent(before, new.ends(&key)));
+                let was_unseen = match old.has(&key) {
+                    true => is_reduced && unseen::shows(&old, &new, &key, &comparer)?,
+                    false => is_reduced || is_partial && is_absent(before, new.ends(&key)),
+                };
                 if !follows_deletion && !was_unseen {
                     let (kind, name) = key.subject();
                     work.push(Subject(kind, name.as_deref()).to_string());
@@ -128,7 +130,8 @@ impl Applier<'_> {
             }
         }
         let features = after.referrers(id, &is_feature);
-        for user in after.referrers(id, &|_| true) {
+        // A stand-in does not tell what used the object, and a view may have left out its openings.
+        for user in after.referrers(id, &|_| !is_reduced) {
             let is_new = match before.entry(&user)? {
                 Some(old) => !old.links.iter().any(|link| link.target == *id) && !old.stand_in,
                 None => !is_partial || features.contains(&user),

@@ -2,7 +2,8 @@
 //!
 //! 1. `deletions` settles which objects go, where one side deleted what the other still uses.
 //! 2. `object` works out, for each object that the edit touched, which facets to take. `without_base`
-//!    says what counts as an edit when the edit's starting point is not known.
+//!    says what counts as an edit when the edit's starting point is not known, and `three_way`
+//!    what becomes of it when it is. `versions` says whose a facet is.
 //! 3. `moved_anchors` allows for foreign anchors that have moved. `repair` removes what goes, with all that
 //!    depends on it.
 //! 4. `lists` makes new members join their relationships, in order.
@@ -14,6 +15,8 @@ mod moved_anchors;
 mod object;
 mod repair;
 mod resources;
+mod three_way;
+mod versions;
 mod without_base;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,7 +29,7 @@ use rayon::prelude::*;
 
 use crate::compare::Criteria;
 use crate::facet::Facets;
-use crate::{Conflict, Evidence, Resolutions, diff};
+use crate::{Conflict, Evidence, Resolutions, diff, loose};
 
 const CONTEXTS: &str = "RepresentationContexts";
 
@@ -109,11 +112,14 @@ impl Applier<'_> {
         let sub_model = without_base::Contents::new(self.theirs);
         let remaining = touched.par_iter().filter(|id| !deleted.contains(*id));
         let apply = |id| self.apply_object(id, &deleted, &kept, &sub_model);
+        let mut set_aside = Vec::new();
         for applied in remaining.map(apply).collect::<Result<Vec<_>>>()? {
             applied.entry.into_iter().for_each(|entry| outcome.put(entry));
             outcome.conflicts.extend(applied.conflicts);
             outcome.foreign.extend(applied.foreign);
+            set_aside.extend(applied.set_aside);
         }
+        outcome.loose = loose::with(outcome.loose, &set_aside, &self.store)?;
         self.complete(&original, &mut outcome)?;
         self.follow_moved_anchors(&mut outcome)?;
         self.remove_dependents(&mut outcome)?;
@@ -122,6 +128,11 @@ impl Applier<'_> {
         self.follow_resources(&mut outcome)?;
         outcome.conflicts.sort_by(|a, b| (&a.object.id, a.kind).cmp(&(&b.object.id, b.kind)));
         Ok(outcome)
+    }
+
+    /// Whether nothing tells what the base left out from what we did later, as with a proposal.
+    fn is_blind(&self) -> bool {
+        self.base.is_some() && self.origin.is_none()
     }
 
     /// `ours` with what is put so far, and still with what goes.

@@ -4,15 +4,17 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ifcfed_ifc::schema::Attribute;
-use ifcfed_ifc::{Class, Entry, Graph, Node, ObjectId, Result, Text, Value};
+use ifcfed_ifc::{Chunk, Class, Entry, Graph, Node, ObjectId, Result, Value};
 
+use super::three_way::{Decided, ThreeWay};
+use super::versions::{Versions, has};
 use super::without_base::{Contents, Update};
 use super::{Applier, CONTEXTS, facets_in, is_feature};
+use crate::Conflict;
 use crate::compare::Comparer;
 use crate::facet::{Facets, Key, Member, is_marked_deleted};
-use crate::list_merge::{is_reduced, merge_lists};
+use crate::list_merge::is_reduced;
 use crate::patch::Patch;
-use crate::{Conflict, Object, Side, describe};
 
 /// An edit to something that another party holds.
 pub(crate) enum ForeignEdit {
@@ -30,105 +32,7 @@ pub(super) struct Applied {
     pub entry: Option<Arc<Entry>>,
     pub conflicts: Vec<Conflict>,
     pub foreign: Option<ForeignEdit>,
-}
-
-/// One object in each of the models that has it.
-struct Versions<'v> {
-    theirs: Facets<'v>,
-    ours: Option<Facets<'v>>,
-    base: Option<Facets<'v>>,
-    origin: Option<Facets<'v>>,
-    others: Option<Facets<'v>>,
-    is_foreign: bool,
-}
-
-fn has(facets: &Option<Facets>, key: &Key) -> bool {
-    facets.as_ref().is_some_and(|facets| facets.has(key))
-}
-
-impl Versions<'_> {
-    /// Whether a facet is another party's, on its own object or attached to one of ours.
-    fn is_foreign(&self, key: &Key) -> bool {
-        let is_held_by_others = |key: &Key| {
-            let is_ours = has(&self.ours, key);
-            let was_never_ours = self.origin.as_ref().map_or(self.is_foreign, |o| !o.has(key));
-            has(&self.others, key) && (self.is_foreign || !is_ours)
-                || has(&self.base, key) && !is_ours && was_never_ours
-        };
-        let stands = |set: &Text| {
-            let set = Key::Set(set.clone());
-            !self.is_foreign
-                && has(&self.ours, &set)
-                && self.origin.as_ref().is_none_or(|o| o.has(&set))
-        };
-        match key {
-            // Our set hides another party's of its name, unless that is the rest of it.
-            Key::Property(set, _) if stands(set) => has(&self.others, key) && self.is_split(set),
-            Key::Property(set, _) if !is_held_by_others(key) => {
-                let set = Key::Set(set.clone());
-                is_held_by_others(&set) && !has(&self.ours, &set)
-            }
-            _ if key.is_attached() => is_held_by_others(key),
-            _ => self.is_foreign,
-        }
-    }
-
-    /// Whether we and others each hold a part of one set, as after a transfer.
-    fn is_split(&self, name: &Text) -> bool {
-        let (Some(ours), Some(others)) = (&self.ours, &self.others) else { return false };
-        let set = Key::Set(name.clone());
-        let is_twin = |own: &Member| {
-            others.members(&set).iter().any(|other| other.node.text_at(0) == own.node.text_at(0))
-        };
-        ours.members(&set).iter().any(is_twin)
-            && !others.properties_of(name).any(|key| ours.has(key))
-    }
-
-    /// The placement and shape, if only the edit rewrote them, however slightly.
-    fn respelled(&self, comparer: &Comparer) -> Result<Vec<Key>> {
-        let (Some(base), Some(ours)) = (&self.base, &self.ours) else { return Ok(Vec::new()) };
-        let mut keys = Vec::new();
-        let shape = Key::Attribute("Representation".into());
-        for (key, attribute) in [(Key::Placement, "ObjectPlacement"), (shape, "Representation")] {
-            let digest =
-                |of: &Facets| of.node.node(attribute)?.map(|n| comparer.digest(&n)).transpose();
-            let before = digest(base)?;
-            keys.extend(
-                (before == digest(ours)? && before != digest(&self.theirs)?).then_some(key),
-            );
-        }
-        Ok(keys)
-    }
-
-    /// Whether the edit lacks a property only because it shows the other of two sets of one name.
-    fn shows_rival_set(
-        &self,
-        key: &Key,
-        rival: &Option<Facets>,
-        comparer: &Comparer,
-    ) -> Result<bool> {
-        let (Key::Property(set, _), Some(rival)) = (key, rival) else { return Ok(false) };
-        if self.theirs.has(key) || !rival.has(&Key::Set(set.clone())) {
-            return Ok(false);
-        }
-        // It may show more, such as what a former owner kept back.
-        for key in rival.properties_of(set) {
-            if !self.theirs.agrees(rival, key, comparer)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-
-    /// Whether the edit only shows our own copy or attachment beside the other party's.
-    fn shows_ours(&self, key: &Key, comparer: &Comparer) -> Result<bool> {
-        let (Some(ours), Some(others)) = (&self.ours, &self.others) else { return Ok(false) };
-        match key.is_attached() {
-            _ if !self.theirs.has(key) => Ok(false),
-            true => self.theirs.is_within(&[ours, others], key, comparer),
-            false => self.theirs.agrees(ours, key, comparer),
-        }
-    }
+    pub set_aside: Vec<Arc<Chunk>>,
 }
 
 /// Whether the edit marks a member as deleted, or left it without an end that it needs.
@@ -213,13 +117,19 @@ impl Applier<'_> {
             None => self.stand_in(id)?.unwrap_or_else(|| entry.clone()),
         };
         let ours = versions.ours.clone().map_or_else(|| Facets::of(self.node(&stored)?), Ok)?;
-        let (mut patch, conflicts) = match self.base {
-            Some(_) => self.three_way(own, &ours, &versions, comparer)?,
-            None => (Patch::taking(own), Vec::new()),
+        let (base, origin, theirs) =
+            (versions.base.as_ref(), versions.origin.as_ref(), &versions.theirs);
+        let Decided { mut patch, conflicts, set_aside } = match self.base {
+            Some(_) => ThreeWay { applier: self, base, origin, ours: &ours, theirs, comparer }
+                .decide(own)?,
+            None => Decided { patch: Patch::taking(own), ..Decided::default() },
         };
         patch.taken.extend(verbatim);
-        let apply = || patch.apply(&stored, &ours, &versions.theirs, &self.store);
-        Ok(Applied { entry: (!patch.is_empty()).then(apply).transpose()?, conflicts, foreign })
+        patch.keeps_history = self.is_blind();
+        let apply =
+            || patch.apply(&stored, &ours, theirs, &self.store);
+        let entry = (!patch.is_empty()).then(apply).transpose()?;
+        Ok(Applied { entry, conflicts, foreign, set_aside })
     }
 
     fn add(
@@ -306,37 +216,6 @@ impl Applier<'_> {
             }
         }
         Ok((own, foreign))
-    }
-
-    fn three_way<'v>(
-        &self,
-        keys: Vec<Key>,
-        ours: &Facets<'v>,
-        versions: &Versions<'v>,
-        comparer: &Comparer,
-    ) -> Result<(Patch<'v>, Vec<Conflict>)> {
-        let (theirs, nothing) = (&versions.theirs, Facets::none(ours.node.clone()));
-        let all = [versions.base.as_ref().unwrap_or(&nothing), ours, theirs];
-        // What differs from the base only because a view reduced it was not changed by us.
-        let origin = versions.origin.as_ref().filter(|_| versions.base.is_some());
-        let (mut patch, mut conflicts) = (Patch::default(), Vec::new());
-        for key in keys {
-            if ours.agrees(theirs, &key, comparer)? {
-            } else if ours.agrees(all[0], &key, comparer)? {
-                patch.taken.insert(key);
-            } else if let Some(items) = merge_lists(all, &key, comparer)? {
-                patch.merged_lists.insert(key, items);
-            } else if origin.map_or(Ok(false), |origin| origin.agrees(ours, &key, comparer))? {
-                patch.taken.insert(key);
-            } else {
-                let values = describe::versions(all, &key, comparer)?;
-                let conflict =
-                    self.resolutions.conflict(Object::of(&ours.node), key.subject(), values);
-                patch.taken.extend((conflict.resolved == Some(Side::Theirs)).then_some(key));
-                conflicts.push(conflict);
-            }
-        }
-        Ok((patch, conflicts))
     }
 }
 

@@ -26,7 +26,8 @@ pub struct Base<'b> {
     /// The objects that the view selected. These and their parts are deleted by being absent.
     pub selected: &'b [ObjectId],
     /// The party's model at the time, which tells later changes from what the view left out.
-    /// Without it, both count as later changes: no edit is lost, but there may be more conflicts.
+    /// Without it, all that the base lacks counts as left out, and stays. An edit that would replace
+    /// some of that is a conflict, which it wins only by a choice, and not by a preference.
     pub origin: Option<&'b dyn Graph>,
 }
 

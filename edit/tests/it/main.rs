@@ -13,3 +13,4 @@ mod random;
 mod rules;
 mod split_sets;
 mod support;
+mod unseen;

@@ -40,16 +40,27 @@ impl Party {
     }
 
     pub fn check_out(&self, names: &[&str]) -> Checkout {
+        self.check_out_ids(names.iter().map(|name| id(name)).collect())
+    }
+
+    fn check_out_ids(&self, selected: Vec<ObjectId>) -> Checkout {
         let sources = [&self.own].into_iter().chain(&self.others).filter(|s| !s.model.is_empty());
         let seen = Federation::new(sources.cloned().collect(), &Options::default()).unwrap();
-        let selected: Vec<ObjectId> = names.iter().map(|name| id(name)).collect();
         let base = extract(&seen, Portion::of(selected.clone())).unwrap();
         Checkout { origin: self.own.model.clone(), base, selected }
     }
 
     /// Integrates an edited check-out, with its base and without.
     pub fn edit(&self, names: &[&str], edit: impl Fn(File) -> File) -> [Integrated; 2] {
-        let out = self.check_out(names);
+        self.edit_ids(names.iter().map(|name| id(name)).collect(), edit)
+    }
+
+    pub fn edit_ids(
+        &self,
+        selected: Vec<ObjectId>,
+        edit: impl Fn(File) -> File,
+    ) -> [Integrated; 2] {
+        let out = self.check_out_ids(selected);
         let returned = &reexported(&edit(out.file())).model();
         let plain = |other: &Source| Source::new(&other.name, other.model.clone());
         let graph =

@@ -55,7 +55,7 @@ impl File {
         self.0.lines().find(|line| line.contains(mark)).unwrap_or_else(|| panic!("no {mark}"))
     }
 
-    fn numbered(&self, text: &str) -> String {
+    pub fn numbered(&self, text: &str) -> String {
         let pieces = text.split(['<', '>']).enumerate().map(|(at, piece)| match at % 2 {
             0 => piece,
             _ => self.line_with(id(piece).key()).split('=').next().unwrap(),
