@@ -8,7 +8,7 @@ use ifcfed_ifc::{
 };
 
 use crate::convert::is_inlined;
-use crate::copy_index::Copy;
+use crate::copy_index::{Copy, Rank};
 use crate::lineage::is_prior_reference;
 use crate::link::Linker;
 use crate::merge::Merger;
@@ -46,12 +46,13 @@ impl Federation {
                 head.is_a(Class::IfcBuilding) && self.has_parent(&head, Class::IfcProject)?;
             let adapted = |copy| Ok((copy, self.head(self.adapt(copy, self.shapeless(copy)?)?)?));
             let copies: Vec<(&Copy, Node)> = others.iter().map(adapted).collect::<Result<_>>()?;
-            for (_, other) in &copies {
+            for (copy, other) in &copies {
                 if lacks_site && self.has_parent(other, Class::IfcSite)? {
                     merger.release_from_parent(&head);
                     lacks_site = false;
                 }
-                merger.add(other)?;
+                let is_own = |own: Copy| (own.source, own.rank) == (copy.source, Rank::Original);
+                merger.add(other, |id| self.copy_index.standing(id).is_some_and(is_own))?;
             }
             for peer in self.fuller_peers(&head, standing, others)? {
                 merger.fill_in(&peer);

@@ -7,6 +7,8 @@ use ifcfed_ifc::{
 
 use crate::bounds::{admits, bounded_by};
 
+const CONTAINED: Class = Class::IfcRelContainedInSpatialStructure;
+
 /// An object has one of each, although not every schema's inverses say so.
 const SINGLE: [Class; 6] = [
     Class::IfcRelDefinesByType,
@@ -33,13 +35,15 @@ pub(crate) struct Merger<'m> {
     id: &'m ObjectId,
     digests: &'m Digests,
     claimed: HashSet<Claim>,
+    /// How the draft holds its container.
+    containers: Vec<Attachment>,
 }
 
 impl<'m> Merger<'m> {
     pub fn new(id: &'m ObjectId, standing: &Node, digests: &'m Digests) -> Result<Merger<'m>> {
         let draft = Draft::open(standing.chunk());
-        let mut merger =
-            Merger { draft, is_changed: false, id, digests, claimed: HashSet::default() };
+        let (claimed, containers) = Default::default();
+        let mut merger = Merger { draft, is_changed: false, id, digests, claimed, containers };
         for (attachment, held) in relationships(standing)? {
             if names(&held, id) {
                 merger.draft[Draft::HEAD].attachments.retain(|kept| *kept != attachment);
@@ -47,11 +51,12 @@ impl<'m> Merger<'m> {
             } else {
                 let claims = merger.claims(&held)?;
                 merger.claimed.extend(claims);
+                merger.containers.extend(held.is_a(CONTAINED).then_some(attachment));
             }
         }
         // A part lies where its assembly does. A copy may be from before it became one.
         if merger.claimed.contains(&Claim::Single(Class::IfcRelAggregates)) {
-            merger.claimed.insert(Claim::Single(Class::IfcRelContainedInSpatialStructure));
+            merger.claimed.insert(Claim::Single(CONTAINED));
         }
         merger.claimed.extend(standing.nodes("HasPropertySets")?.iter().map(set_claim));
         Ok(merger)
@@ -68,16 +73,36 @@ impl<'m> Merger<'m> {
         self.is_changed = true;
     }
 
-    pub fn add(&mut self, copy: &Node) -> Result<()> {
-        let mut claimed = Vec::new();
-        for (attachment, held) in relationships(copy)? {
+    /// `is_own` tells the objects that are the copy's source's own.
+    pub fn add(&mut self, copy: &Node, is_own: impl Fn(&ObjectId) -> bool) -> Result<()> {
+        let (mut claimed, mut all) = (Vec::new(), relationships(copy)?);
+        let is_element = self.draft.schema().is_a(self.draft.class(Draft::HEAD), Class::IfcElement);
+        // Whether it is a part decides whether it may have a container.
+        all.sort_by_key(|(_, held)| held.is_a(CONTAINED));
+        for (attachment, held) in all {
             let claims = self.claims(&held)?;
+            let makes_part = is_element && held.is_a(Class::IfcRelAggregates);
+            // Only the assembly's own model speaks for it. Any other may be from before the element left it.
+            if makes_part
+                && !self.containers.is_empty()
+                && !held.relating_refs().iter().filter_map(Ref::object).any(&is_own)
+            {
+                continue;
+            }
             if !claims.iter().any(|claim| self.claimed.contains(claim))
                 && !names(&held, self.id)
                 && self.may_hold(&held)
             {
                 let target = self.draft.adopt_ref(copy.chunk(), &attachment.target);
-                self.draft[Draft::HEAD].attachments.push(Attachment { target, ..attachment });
+                let attachment = Attachment { target, ..attachment };
+                self.containers.extend(held.is_a(CONTAINED).then(|| attachment.clone()));
+                self.draft[Draft::HEAD].attachments.push(attachment);
+                if makes_part {
+                    self.draft[Draft::HEAD]
+                        .attachments
+                        .retain(|own| !self.containers.contains(own));
+                    self.claimed.insert(Claim::Single(CONTAINED));
+                }
                 self.is_changed = true;
                 claimed.extend(claims);
             }

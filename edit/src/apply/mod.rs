@@ -3,16 +3,19 @@
 //! 1. `deletions` settles which objects go, where one side deleted what the other still uses.
 //! 2. `object` works out, for each object that the edit touched, which facets to take. `without_base`
 //!    says what counts as an edit when the edit's starting point is not known, and `three_way`
-//!    what becomes of it when it is. `versions` says whose a facet is.
+//!    what becomes of it when it is. `versions` says whose a facet is. `assemblies` and `project`
+//!    pass over what differs only because the edit shows several parties' models as one.
 //! 3. `moved_anchors` allows for foreign anchors that have moved. `repair` removes what goes, with all that
 //!    depends on it.
 //! 4. `lists` makes new members join their relationships, in order.
 //! 5. `resources` points objects that the edit did not see at the contexts and maps that it changed.
 
+mod assemblies;
 mod deletions;
 mod lists;
 mod moved_anchors;
 mod object;
+mod project;
 mod repair;
 mod resources;
 mod three_way;
@@ -126,6 +129,7 @@ impl Applier<'_> {
         self.join_lists(&mut outcome)?;
         self.order_lists(touched, &mut outcome)?;
         self.follow_resources(&mut outcome)?;
+        self.list_used_contexts(&mut outcome)?;
         outcome.conflicts.sort_by(|a, b| (&a.object.id, a.kind).cmp(&(&b.object.id, b.kind)));
         Ok(outcome)
     }

@@ -94,6 +94,13 @@ impl Applier<'_> {
             }
             None => self.updates(&versions, &removed_keys, sub_model, comparer)?,
         };
+        for keys in [&mut own, &mut foreign] {
+            for key in std::mem::take(keys) {
+                let is_no_edit = self.follows_assembly(&key, &versions, comparer)?
+                    || self.base.is_none() && self.only_gathers(&key, comparer)?;
+                keys.extend((!is_no_edit).then_some(key));
+            }
+        }
         // Our own shapes may need a context that the owner's project lacks.
         let contexts = Key::Attribute(CONTEXTS.into());
         if let Some(given) = versions.base.as_ref().or(versions.others.as_ref())
@@ -127,7 +134,7 @@ impl Applier<'_> {
         patch.taken.extend(verbatim);
         patch.keeps_history = self.is_blind();
         let apply =
-            || patch.apply(&stored, &ours, theirs, &self.store);
+            || self.without_old_container(patch.apply(&stored, &ours, theirs, &self.store)?);
         let entry = (!patch.is_empty()).then(apply).transpose()?;
         Ok(Applied { entry, conflicts, foreign, set_aside })
     }

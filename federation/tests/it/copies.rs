@@ -194,7 +194,7 @@ fn a_part_takes_no_container_from_an_older_copy() -> Checked {
     let containments = |files: &[&File]| -> Checked<usize> {
         Ok(records(&combined(files)?, "IFCRELCONTAINEDINSPATIALSTRUCTURE")?.len())
     };
-    assert_eq!([containments(&[&owner, &copy])?, containments(&[&copy, &owner])?], [0, 1]);
+    assert_eq!([containments(&[&owner, &copy])?, containments(&[&copy, &owner])?], [0, 0]);
     Ok(())
 }
 
