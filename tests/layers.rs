@@ -111,7 +111,7 @@ fn a_use_from_deep_inside_counts_for_the_module_at_the_top() {
 const PARTY_LAYERS: [&str; 15] = [
     "server",
     "api",
-    "backup coordination editing linked_tables rules status transfer verify",
+    "backup coordination editing linked_tables ownership rules status transfer verify",
     "reading",
     "replicas",
     "overview sharing",

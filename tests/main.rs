@@ -11,5 +11,6 @@ mod editing;
 mod faults;
 mod federation;
 mod layers;
+mod mistakes;
 mod operations;
 mod support;

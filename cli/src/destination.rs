@@ -120,6 +120,18 @@ impl Destination {
         self.close(sink, received)
     }
 
+    /// As [`Destination::receive`], without zipping or meshing it.
+    pub async fn receive_as_it_is(
+        &self,
+        party: &PartyClient,
+        pieces: Streaming<Download>,
+    ) -> Result<SavedFile> {
+        match self.is_standard_output() {
+            true => self.receive(party, pieces).await,
+            false => party.save(pieces, &self.output, Some(progress("receiving", None))).await,
+        }
+    }
+
     /// Writes a model that is here.
     pub fn write(&self, model: &Model, warnings: Vec<Warning>) -> Result<SavedFile> {
         let mut sink = self.open()?;

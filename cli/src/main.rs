@@ -1,5 +1,6 @@
 //! The ifcfed command line.
 
+mod consent;
 mod context;
 mod controller;
 mod coordination;

@@ -96,6 +96,11 @@ async fn run_boxed(work: Box<dyn FnOnce() -> Outcome + Send>) -> Result<Outcome>
     outcome.map_err(|cause| Error::internal(format!("the request failed: {cause}")))
 }
 
+/// Some names for a sentence.
+pub(crate) fn some_of(items: impl ExactSizeIterator<Item = impl std::fmt::Display>) -> String {
+    listed(items).replace("\n  ", ", ").trim_start_matches(", ").into()
+}
+
 /// Some lines for an error, each indented.
 pub(crate) fn listed(items: impl ExactSizeIterator<Item = impl std::fmt::Display>) -> String {
     let more = items.len().saturating_sub(NAMED_IN_ERRORS);

@@ -17,6 +17,7 @@ mod membership;
 mod models;
 mod objects;
 mod overview;
+mod ownership;
 mod policy;
 mod reading;
 mod records;

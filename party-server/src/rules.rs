@@ -7,22 +7,41 @@ use ifcfed_federation::Options;
 use ifcfed_ifc::Model;
 use ifcfed_mvd::{Context, View};
 use ifcfed_proto::v1::{
-    self, Access, ObjectDescription, PreviewShareRequest, PreviewShareResponse, PutRuleResponse,
-    PutSubscriptionResponse, ShareRule, Warning,
+    self, Access, ApproveRequest, LimitedRule, ListPendingResponse, ObjectDescription, Pending,
+    PreviewShareRequest, PreviewShareResponse, PutRuleResponse, PutSubscriptionResponse, Warning,
 };
 use ifcfed_tables::names_read;
 
 use crate::errors::unevaluable;
 use crate::membership::Membership;
-use crate::models::Models;
-use crate::policy::{Rule, Subscription};
+use crate::models::{Commit, Models};
+use crate::policy::{Rule, Subscription, approvals};
 use crate::reading::{Building, OfferedTables, describe_object};
 use crate::records::{OwnTables, missing_table};
-use crate::sharing::{Projections, idle_patterns, shared_objects};
+use crate::sharing::{
+    ClaimWait, Preview, Projections, Registrar, count_kinds, idle_patterns, lost_warnings,
+    masked_by, revealing, shared_objects,
+};
 use crate::views::Views;
 use crate::warnings::warning;
 
-type NamedModels = Vec<(String, Model)>;
+/// What a preview shows: all that a party gets, with a rule that is not saved yet; or that rule alone.
+pub struct Trial {
+    pub party: String,
+    pub rule: Option<LimitedRule>,
+}
+
+impl From<PreviewShareRequest> for Trial {
+    fn from(PreviewShareRequest { party, rule }: PreviewShareRequest) -> Trial {
+        Trial { party, rule: rule.is_some().then_some(LimitedRule { rule, limits: None }) }
+    }
+}
+
+impl From<LimitedRule> for Trial {
+    fn from(rule: LimitedRule) -> Trial {
+        Trial { party: String::new(), rule: Some(rule) }
+    }
+}
 
 /// Its methods block.
 pub struct Rules {
@@ -32,9 +51,12 @@ pub struct Rules {
     tables: Arc<OwnTables>,
     offered: Arc<OfferedTables>,
     projections: Arc<Projections>,
+    registrar: Arc<Registrar>,
+    claims: ClaimWait,
 }
 
 impl Rules {
+    #[expect(clippy::too_many_arguments, reason = "each is a part that rules need")]
     pub fn new(
         models: &Arc<Models>,
         membership: &Arc<Membership>,
@@ -42,6 +64,8 @@ impl Rules {
         tables: &Arc<OwnTables>,
         offered: &Arc<OfferedTables>,
         projections: &Arc<Projections>,
+        registrar: &Arc<Registrar>,
+        claims: &ClaimWait,
     ) -> Rules {
         Rules {
             models: models.clone(),
@@ -50,23 +74,44 @@ impl Rules {
             tables: tables.clone(),
             offered: offered.clone(),
             projections: projections.clone(),
+            registrar: registrar.clone(),
+            claims: claims.clone(),
         }
     }
 
-    pub fn put_rule(&self, actor: &str, rule: ShareRule) -> Result<PutRuleResponse> {
-        let (rule, checked) = self.check(rule)?;
+    pub fn put_rule(&self, actor: &str, rule: LimitedRule) -> Result<PutRuleResponse> {
+        let (rule, mut checked) = self.check(rule)?;
         // Selecting has been tried. Beyond that, only reducing can fail.
-        if rule.table().is_none() && !rule.view.reduction().is_empty() {
+        if rule.table().is_none() && rule.reduces() {
             self.projections.preview("", Some(rule.clone()))?;
         }
         let mut commit = self.models.begin();
+        pause_masked(&mut commit, &rule.name, Some(&rule))?;
         let replaced = commit.put_rule(rule.clone())?;
         commit.audit(actor, "share.add", rule.describe());
-        commit.finish().map(|_| PutRuleResponse { replaced, ..checked })
+        let act = self.registrar.act(&rule, commit.state().change);
+        commit.finish()?;
+        self.claims.for_user(Some(act.clone()));
+        checked.warnings.extend(act.taken().iter().map(|(former, count)| {
+            warning("took", format!("this party now owns {count} objects that {former} had withdrawn, and {former} is told; \
+                to undo that, run `ifcfed ownership release`"))
+        }));
+        // Evaluating a large rule takes a while, and is waited for only where it can have lost a claim.
+        if self.models.state().past_claims.has_lost() {
+            let publication = self.registrar.publication()?;
+            checked
+                .warnings
+                .extend(lost_warnings(&publication.lost_by(&rule.name), self.models.party()));
+        }
+        Ok(PutRuleResponse { replaced, ..checked })
     }
 
     /// The rule, with what it selects now and the warnings that saving it or trying it gives.
-    fn check(&self, rule: ShareRule) -> Result<(Arc<Rule>, PutRuleResponse)> {
+    fn check(
+        &self,
+        LimitedRule { rule, limits }: LimitedRule,
+    ) -> Result<(Arc<Rule>, PutRuleResponse)> {
+        let (rule, limits) = (rule.unwrap_or_default(), limits.unwrap_or_default());
         let mut warnings = self.unknown_parties(&rule.parties);
         let (state, mut selected) = (self.models.state(), 0);
         let absent = rule.models.iter().filter(|model| !state.models.contains_key(*model));
@@ -74,10 +119,11 @@ impl Rules {
             absent
                 .map(|model| warning("unknown-model", format!("there is no model {model:?} yet"))),
         );
-        let rule = Arc::new(self.compile(rule)?);
+        let (rule, mut columns) = (Arc::new(self.compile(rule, limits)?), Vec::new());
         if let Some(name) = rule.table() {
             let table = self.tables.table(name, None)?.ok_or_else(|| missing_table(name))?;
             selected = self.projections.check_table_rule(&rule, &table, &mut warnings)?;
+            columns = table.columns.clone();
         }
         let models = || state.models.values().filter(|own| rule.applies_to(&own.revision.model));
         warnings.extend(idle_patterns(&rule, &Vec::from_iter(models().map(|own| &own.model)))?);
@@ -92,27 +138,82 @@ impl Rules {
                     .map(|note| warning("view", format!("{}: {note}", own.revision.model))),
             );
         }
+        if let Some(old) = state.rules.get(&rule.name).map(|old| old.limits())
+            && old != Default::default()
+            && rule.limits() == Default::default()
+        {
+            warnings.push(warning(
+                "reveals",
+                format!(
+                    "the rule {} had --only, --without or --review, and this one has none",
+                    rule.name
+                ),
+            ));
+        }
+        warnings.extend(revealing(&state, &rule, &columns)?);
+        warnings.extend(state.approvals_for(&rule).warnings(&rule));
+        let masked = state
+            .rules
+            .get(&rule.name)
+            .map_or(Ok(Vec::new()), |old| masked_by(&state, old, Some(&rule)))?;
+        warnings.extend(masked.iter().map(|other| {
+            warning("rule-waits", format!("the rule {other} would show what this one has kept back, so it waits for `ifcfed share approve {other}`"))
+        }));
         Ok((rule, PutRuleResponse { selected, replaced: false, warnings }))
     }
 
     pub fn remove_rule(&self, actor: &str, name: &str) -> Result<()> {
         let mut commit = self.models.begin();
+        pause_masked(&mut commit, name, None)?;
         commit.remove_rule(name)?;
         commit.audit(actor, "share.remove", name);
-        commit.finish().map(drop)
+        commit.finish().map(|_| self.claims.for_user(None))
     }
 
-    pub fn preview(&self, request: PreviewShareRequest) -> Result<PreviewShareResponse> {
-        let ((models, warnings), mut objects) = (self.previewed(request)?, Vec::new());
-        for (name, model) in models {
-            objects.extend(shared_objects(&name, &model)?);
+    pub fn pending(&self) -> ListPendingResponse {
+        let state = self.models.state();
+        let of_rule =
+            |rule: &Arc<Rule>| approvals::listed(rule, &state.approvals_of(&rule.name).waiting);
+        ListPendingResponse {
+            pending: state.rules.values().flat_map(of_rule).collect(),
+            warnings: state.pending_warnings(),
         }
-        Ok(PreviewShareResponse { objects, warnings })
+    }
+
+    pub fn approve(&self, actor: &str, request: ApproveRequest) -> Result<Vec<Pending>> {
+        let (name, patterns) = (&request.rule, Rule::all_patterns(&request.patterns)?);
+        let mut commit = self.models.begin();
+        let (rule, mut approvals) =
+            (commit.state().rule(name)?.clone(), commit.state().approvals_of(name));
+        let mut approved = approvals::listed(&rule, &approvals.approve(&patterns));
+        if !patterns.is_empty() {
+            approved.retain(|pending| !pending.properties.is_empty());
+            if approved.is_empty() {
+                return Err(Error::not_found(format!(
+                    "the rule {name} holds back nothing that matches"
+                ))
+                .with_hint("`ifcfed share pending` shows what waits"));
+            }
+        }
+        commit.put_approvals(name, approvals, patterns.is_empty().then_some(false))?;
+        let sets = Vec::from_iter(approved.iter().map(|pending| &pending.set[..])).join(", ");
+        commit.audit(actor, "share.approve", format!("{name}: {sets}"));
+        commit.finish().map(|_| approved)
+    }
+
+    pub fn preview(&self, trial: Trial) -> Result<PreviewShareResponse> {
+        let Preview { models, warnings } = self.previewed(trial)?;
+        let mut response = PreviewShareResponse { warnings, ..Default::default() };
+        for (name, model) in models {
+            response.objects.extend(shared_objects(&name, &model)?);
+            count_kinds(&model, &mut response.kinds)?;
+        }
+        Ok(response)
     }
 
     /// What would be shared, as a model to write.
-    pub fn preview_file(&self, request: PreviewShareRequest) -> Result<(Model, Vec<Warning>)> {
-        let (models, warnings) = self.previewed(request)?;
+    pub fn preview_file(&self, trial: Trial) -> Result<(Model, Vec<Warning>)> {
+        let Preview { models, warnings } = self.previewed(trial)?;
         if models.is_empty() {
             return Err(Error::not_found("nothing would be shared, so there is no file to write"));
         }
@@ -128,7 +229,7 @@ impl Rules {
     ) -> Result<ObjectDescription> {
         let me = self.models.party();
         let named = |(name, model)| (format!("{me}/{name}"), model);
-        let models = self.previewed(request)?.0.into_iter().map(named).collect();
+        let models = self.previewed(request.into())?.models.into_iter().map(named).collect();
         let building = Building::of_files(models, Options::default())?;
         let mut description = describe_object(&building, global_id, self.views.limits())?;
         if let Some(row) = &mut description.object {
@@ -171,7 +272,7 @@ impl Rules {
         Ok(())
     }
 
-    fn compile(&self, mut rule: ShareRule) -> Result<Rule> {
+    fn compile(&self, mut rule: v1::ShareRule, limits: v1::RuleLimits) -> Result<Rule> {
         // An absent view means all elsewhere, but nobody should share everything by leaving out a field.
         let view = rule.view.take().filter(|view| !view.text.trim().is_empty());
         let view = view.or_else(|| (!rule.table.is_empty()).then(v1::View::default));
@@ -184,18 +285,24 @@ impl Rules {
             self.refuse_tables(&view, "a rule that shares objects")?;
         } else if !rule.models.is_empty() {
             return Err(Error::bad_input("a rule that shares a table names no model"));
+        } else if !limits.without.is_empty() {
+            return Err(Error::bad_input("a table has none of the kinds of --without")
+                .with_hint("keep its columns back with --hide or --only"));
         }
-        Rule::new(rule, view)
+        Rule::new(rule, limits, view)
     }
 
-    fn previewed(&self, request: PreviewShareRequest) -> Result<(NamedModels, Vec<Warning>)> {
-        if request.rule.as_ref().is_some_and(|rule| !rule.table.is_empty()) {
+    fn previewed(&self, request: Trial) -> Result<Preview> {
+        if request.rule.iter().flat_map(|limited| &limited.rule).any(|rule| !rule.table.is_empty())
+        {
             return Err(Error::bad_input(
                 "a preview shows objects, and a rule with a table shares none",
             ));
         }
         let (rule, checked) = request.rule.map(|rule| self.check(rule)).transpose()?.unzip();
-        Ok((self.projections.preview(&request.party, rule)?, checked.unwrap_or_default().warnings))
+        let mut preview = self.projections.preview(&request.party, rule)?;
+        preview.warnings.splice(..0, checked.unwrap_or_default().warnings);
+        Ok(preview)
     }
 
     fn unknown_parties(&self, names: &[String]) -> Vec<Warning> {
@@ -212,4 +319,13 @@ impl Rules {
             })
             .collect()
     }
+}
+
+/// Taking a rule back must show no one anything new, so the rules that it has masked wait for approval.
+fn pause_masked(commit: &mut Commit, name: &str, new: Option<&Rule>) -> Result<()> {
+    let Some(old) = commit.state().rules.get(name) else { return Ok(()) };
+    let mut masked = masked_by(commit.state(), old, new)?.into_iter();
+    masked.try_for_each(|other| {
+        commit.put_approvals(&other, commit.state().approvals_of(&other), Some(true))
+    })
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ifcfed_client::Result;
 use ifcfed_ifc::{Model, ObjectId, ReadOptions};
 use ifcfed_mvd::ViewSource;
-use ifcfed_proto::v1::ShareRule;
+use ifcfed_proto::v1::{RuleLimits, ShareRule};
 
 use crate::audit::Audit;
 use crate::models::{Commit, Models, Revised, Revision, Visibility, WrittenBy};
@@ -22,6 +22,8 @@ pub struct Element {
     pub typed_by: Option<usize>,
     /// Is part of each of its property values.
     pub version: usize,
+    /// Further properties, each `Set.Property=value` in a set of its own.
+    pub more: Vec<String>,
 }
 
 pub fn wall(number: usize) -> Element {
@@ -60,7 +62,7 @@ pub fn model(elements: &[Element]) -> Model {
         added
     });
     let mut types = std::collections::BTreeMap::new();
-    for Element { number: n, is_slab, storey, typed_by, version: v } in elements {
+    for Element { number: n, is_slab, storey, typed_by, version: v, more } in elements {
         let (id, class) = (id(*n), if *is_slab { "IFCSLAB" } else { "IFCWALL" });
         let shape =
             file.add(format!("IFCSHAPEREPRESENTATION({context},'~shape{n}~','Point',({point}))"));
@@ -75,6 +77,12 @@ pub fn model(elements: &[Element]) -> Model {
             let owner = format!("{name}{n}");
             let set = file
                 .set(name, &owner, properties, &|name| format!("{}{n}.{v}", name.to_lowercase()));
+            file.relate("DEFINESBYPROPERTIES", &owner, &format!("({element}),{set}"));
+        }
+        for (name, rest) in more.iter().filter_map(|text| text.split_once('.')) {
+            let ((property, value), owner) =
+                (rest.split_once('=').unwrap_or((rest, "")), format!("more{name}{n}"));
+            let set = file.set(name, &owner, &[property], &|_| value.into());
             file.relate("DEFINESBYPROPERTIES", &owner, &format!("({element}),{set}"));
         }
         if let Some(t) = typed_by {
@@ -172,9 +180,18 @@ impl Party {
     }
 
     pub fn rule(&self, selector: &str, rule: ShareRule) -> Result<Arc<Rule>> {
+        self.limited_rule(selector, rule, RuleLimits::default())
+    }
+
+    pub fn limited_rule(
+        &self,
+        selector: &str,
+        rule: ShareRule,
+        limits: RuleLimits,
+    ) -> Result<Arc<Rule>> {
         let source =
             if selector == "all" { ViewSource::all() } else { ViewSource::selector(selector) };
-        Rule::new(rule, self.compiler.compile(&source)?).map(Arc::new)
+        Rule::new(rule, limits, self.compiler.compile(&source)?).map(Arc::new)
     }
 
     /// Adds a rule for these parties, or for all if there are none.

@@ -184,3 +184,37 @@ def test_a_profile_decides_whom_to_trust(project, architect, tmp_path, monkeypat
         (tmp_path / "bad.toml").write_bytes(content)
         with pytest.raises(ifcfed.BadInput, match="not a profile"):
             ifcfed.connect(tmp_path / "bad.toml")
+
+
+def test_mistakes_are_held_back_and_undone(project, architect, house, tmp_path):
+    house.write(tmp_path / "house.ifc")
+    assert architect.check_in(tmp_path / "house.ifc", keep_original=True).has_original
+    architect.export("house", tmp_path / "back.ifc", original=True)
+    assert (tmp_path / "back.ifc").read_bytes() == (tmp_path / "house.ifc").read_bytes()
+    preview = architect.preview_share("walls", "IfcWall", only="Fire")
+    assert {name for row in preview.objects for name in row.property_sets} == {"Fire"}
+    assert preview.kinds == {"properties": 3}
+    with pytest.raises(ifcfed.BadInput):
+        architect.share("walls", "IfcWall", only=[])
+    architect.share("walls", "IfcWall", without="people", review=True)
+    assert architect.rule_limits()["walls"].review
+
+    with project.party("contractor") as contractor:
+        for pset in house.by_type("IfcPropertySet"):
+            pset.Name = pset.Name.replace("Cost", "Kosten")
+        with pytest.warns(ifcfed.ServerWarning, match="Kosten"):
+            assert architect.preview_check_in(house, "house").leaving[0].changed == 3
+            assert architect.check_in(house, "house").number == 2
+        assert [waiting.set for waiting in architect.pending()] == ["Kosten"]
+        assert architect.approve("walls") and not architect.pending()
+
+        contractor.check_in(house, "copy")
+        with pytest.warns(ifcfed.ServerWarning, match="architect owns 3"):
+            contractor.share("walls", "IfcWall")
+        assert names(contractor.lost_objects()) == WALLS
+        architect.erase_revision("house", 1)
+        assert architect.rename_model("house", "wrong").model == "wrong"
+        assert architect.remove_model("wrong") == [2]
+        assert architect.release("all") == 3
+        contractor.share("walls", "IfcWall")
+        assert {row.owner for row in architect.query("IfcWall")} == {"contractor"}

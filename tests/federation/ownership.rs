@@ -8,7 +8,7 @@ use ifcfed_proto::v1::*;
 use serde_json::json;
 
 use super::{id_of, model, on_both_stores};
-use crate::support::{Project, eventually, judge};
+use crate::support::{Project, judge};
 
 on_both_stores!(
     one_of_two_who_share_at_once_owns_each_object,
@@ -48,11 +48,6 @@ fn one_of_two_who_share_at_once_owns_each_object(project: Project) {
     judge::assert_valid(&project, &["all.ifc"]);
     loser.ok(&format!("export {} -o own.ifc", loser.name));
     assert!(project.read("own.ifc").contains(&format!("'{} 07'", loser.name)));
-
-    winner.ok("share remove walls");
-    eventually("the other takes over", || {
-        parties[2].column("owner", "IfcWall") == [loser.name.as_str(); 30]
-    });
 }
 
 fn a_peer_gets_nothing_more_through_grpc(project: Project) {

@@ -1,7 +1,5 @@
 //! What is withdrawn leaves the disk, and what is not the sender's does not stand.
 
-use ifcfed_proto::v1::{AnnounceRequest, Audience, Claims, RegisterRequest};
-
 use super::{id_of, model, sync};
 use crate::support::{Project, eventually, folder_holds};
 
@@ -54,15 +52,7 @@ fn a_party_that_is_cut_off_does_not_stand_over_the_owner_in_the_index() {
     let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let cut_off = membership
         .replace(&project.controller.address(), &closed.local_addr().unwrap().to_string());
-    project.runtime.block_on(async {
-        let identity = former.identity();
-        let incarnation =
-            identity.controller().announce(AnnounceRequest::default()).await.unwrap().incarnation;
-        let claims = vec![Claims { audience: Some(Audience::everyone()), ..Default::default() }];
-        let nothing =
-            RegisterRequest { incarnation, replace: true, change: 1, claims, ..Default::default() };
-        identity.controller().register(nothing).await.unwrap();
-    });
+    project.controller.ok("ownership assign --from former --to owner");
     project.write("former/membership.toml", cut_off);
     former.start();
     owner.ok("sync");

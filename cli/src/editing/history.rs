@@ -7,6 +7,7 @@ use ifcfed_proto::v1::{LogEntry, LogRequest, Revision};
 use serde_json::{Value, json};
 
 use crate::party::models::{revision_json, revision_line};
+use crate::party::rules::warn_of_pending;
 use crate::{Context, files, output};
 
 #[derive(Subcommand)]
@@ -63,12 +64,14 @@ impl Command {
                 }
                 target.revision = to.unwrap_or(target.revision);
                 let revision = party.revert(target, &message).await?;
+                warn_of_pending(&party).await;
                 context
                     .output()
                     .result(&revision_json(&revision), || output::line(revision_line(&revision)))
             }
             Command::Publish { target } => {
                 let revision = party.publish(files::model_at(&target)).await?;
+                warn_of_pending(&party).await;
                 context.output().result(&revision_json(&revision), || {
                     output::line(format_args!(
                         "{}@{} is published.",

@@ -59,6 +59,7 @@ impl Command {
                 let request =
                     AcceptProposalRequest { id, reply: message, settlement: settling.wire()? };
                 let (answer, outcome) = party.accept_proposal(request).await?;
+                crate::party::rules::warn_of_pending(&party).await;
                 settling.offer(&show(answer, context)?.conflicts)?;
                 outcome
             }

@@ -2,6 +2,7 @@
 
 mod backup;
 mod checks;
+mod ownership;
 mod transfer;
 
 use std::process::ExitCode;
@@ -16,6 +17,9 @@ pub enum Command {
     /// Hand the ownership of objects to another party
     #[command(subcommand)]
     Transfer(transfer::Command),
+    /// List lost claims, release ids, and settle disputes
+    #[command(subcommand)]
+    Ownership(ownership::Command),
     /// Offer all that this party shares, and leave the project once it is taken; prints the offer's id
     Leave(transfer::Leave),
     /// Write a backup of the profile's running server; it holds the server's private key
@@ -36,6 +40,7 @@ impl Command {
     pub async fn run(self, context: &Context) -> Result<ExitCode> {
         match self {
             Command::Transfer(command) => command.run(context).await?,
+            Command::Ownership(command) => command.run(context).await?,
             Command::Leave(leave) => leave.run(context).await?,
             Command::Backup(backup) => backup.run(context).await?,
             Command::Restore(restore) => restore.run(context).await?,

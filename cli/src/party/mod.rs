@@ -1,6 +1,8 @@
 //! The commands that run and manage a party's server.
 
 pub mod models;
+mod removal;
+pub mod rules;
 mod serve;
 mod sharing;
 mod status;
@@ -20,6 +22,9 @@ pub enum Command {
     User(users::Command),
     #[command(flatten)]
     Models(models::Command),
+    /// Remove, erase or rename a model
+    #[command(subcommand)]
+    Model(removal::Command),
     #[command(flatten)]
     Sharing(sharing::Command),
 }
@@ -29,6 +34,7 @@ impl Command {
         match self {
             Command::User(command) => command.run(context).await,
             Command::Models(command) => command.run(context).await,
+            Command::Model(command) => command.run(context).await,
             Command::Sharing(command) => command.run(context).await,
         }
     }

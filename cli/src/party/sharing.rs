@@ -1,17 +1,15 @@
-//! What a party gives to the others, and what it takes from them.
+//! What a party takes from the others, and waiting until it is in step.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 use ifcfed_client::{PartyClient, Result};
-use ifcfed_proto::v1::{
-    PreviewShareRequest, PreviewShareResponse, ShareRule, SharedObject, Subscription,
-};
+use ifcfed_proto::v1::Subscription;
 use serde_json::{Value, json};
 
+use super::rules::{Share, everyone, trimmed};
 use crate::context::duration;
-use crate::destination::Destination;
+
 use crate::files;
 use crate::views::{Exchange, label};
 use crate::{Context, output};
@@ -30,56 +28,6 @@ pub enum Command {
         #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = duration)]
         timeout: Duration,
     },
-}
-
-#[derive(Subcommand)]
-pub enum Share {
-    /// Share what a view selects, now and in later revisions; replaces a rule of that name
-    Add(AddRule),
-    /// List the share rules
-    List,
-    /// Remove a rule, and withdraw what only it shared
-    Remove {
-        /// The rule's name
-        rule: String,
-    },
-    /// Show exactly what a party gets
-    Preview {
-        /// The party
-        party: String,
-        /// Write it as an IFC file, rather than list it
-        #[arg(short, long, value_name = "FILE")]
-        output: Option<PathBuf>,
-    },
-}
-
-#[derive(Args)]
-pub struct AddRule {
-    /// The rule's name
-    rule: String,
-    /// What to share: all, a selector, @FILE or a project view
-    #[arg(long, required_unless_present = "table")]
-    view: Option<String>,
-    /// Share rows of this linked table, and no object: with --view, those linked to what it selects
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["model", "dry_run"], value_parser = clap::builder::NonEmptyStringValueParser::new())]
-    table: Option<String>,
-    #[command(flatten)]
-    exchange: Exchange,
-    /// Who gets it [default: all parties]
-    #[arg(long, value_name = "PARTY,...", value_delimiter = ',')]
-    with: Vec<String>,
-    /// Keep back Pset, Pset.Property or Table.Column, where * stands for any text; may be repeated
-    #[arg(long, value_name = "PATTERN")]
-    hide: Vec<String>,
-    /// Share from this model only; may be repeated [default: all models]
-    #[arg(long, value_name = "NAME")]
-    model: Vec<String>,
-    /// Show what the rule would give away, and save nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// With --dry-run, write that as an IFC file
-    #[arg(short, long, value_name = "FILE", requires = "dry_run")]
-    output: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -114,8 +62,8 @@ impl Command {
             Command::Subscribe(command) => command.run(&party, context).await,
             Command::Sync { timeout } => {
                 let done = party.sync(timeout).await?;
-                context.output().result(
-                    &json!({"change": done.change, "replicas": done.replicas}),
+                let warnings = files::warn(&done.warnings);
+                context.output().result(&json!({"change": done.change, "replicas": done.replicas, "warnings": warnings}),
                     || {
                         output::line(format_args!(
                             "In step, at change {}, with {} replicas.",
@@ -126,120 +74,6 @@ impl Command {
             }
         }
     }
-}
-
-impl Share {
-    async fn run(self, party: &PartyClient, context: &Context) -> Result<()> {
-        match self {
-            Share::Add(AddRule {
-                rule: name,
-                view,
-                table,
-                exchange,
-                with,
-                hide,
-                model,
-                dry_run,
-                output,
-            }) => {
-                let (view, parties) =
-                    (exchange.wire(view.as_deref().unwrap_or("all"), context)?, trimmed(with));
-                let things = if table.is_some() { "rows" } else { "objects" };
-                let rule = ShareRule {
-                    name: name.clone(),
-                    view,
-                    parties: parties.clone(),
-                    hidden: hide,
-                    models: model,
-                    table: table.unwrap_or_default(),
-                };
-                if dry_run {
-                    return preview(
-                        party,
-                        PreviewShareRequest { party: String::new(), rule: Some(rule) },
-                        output,
-                        context,
-                    )
-                    .await;
-                }
-                let done = party.put_rule(rule).await?;
-                let value = json!({"name": name, "selected": done.selected, "replaced": done.replaced, "warnings": files::warn(&done.warnings)});
-                context.output().result(&value, || {
-                    let verb = if done.replaced { "Replaced" } else { "Added" };
-                    output::line(format_args!(
-                        "{verb} the rule {name}: it selects {} {things} for {}.",
-                        done.selected,
-                        everyone(&parties)
-                    ))
-                })
-            }
-            Share::List => {
-                let rules = party.rules().await?;
-                let as_json = |r: &ShareRule| json!({"name": r.name, "view": label(&r.view), "with": r.parties, "hide": r.hidden, "models": r.models, "table": output::unless_empty(&r.table)});
-                let row = |r: &ShareRule| {
-                    [
-                        r.name.clone(),
-                        label(&r.view),
-                        everyone(&r.parties),
-                        r.hidden.join(", "),
-                        r.models.join(", "),
-                        r.table.clone(),
-                    ]
-                };
-                context.output().result(&rules.iter().map(as_json).collect::<Value>(), || {
-                    output::table(
-                        &["NAME", "VIEW", "WITH", "HIDE", "ONLY MODELS", "TABLE"],
-                        rules.iter().map(row),
-                    )
-                })
-            }
-            Share::Remove { rule } => {
-                party.remove_rule(&rule).await?;
-                context.output().result(&json!({"name": rule}), || {
-                    output::line(format_args!("Removed the rule {rule}."))
-                })
-            }
-            Share::Preview { party: name, output } => {
-                preview(party, PreviewShareRequest { party: name, rule: None }, output, context)
-                    .await
-            }
-        }
-    }
-}
-
-async fn preview(
-    party: &PartyClient,
-    request: PreviewShareRequest,
-    file: Option<PathBuf>,
-    context: &Context,
-) -> Result<()> {
-    if let Some(destination) = file.map(|output| Destination { output }) {
-        return destination.report(
-            &destination.receive(party, party.extract_share(request).await?).await?,
-            context,
-        );
-    }
-    let PreviewShareResponse { objects, warnings } =
-        party.preview_share_with_warnings(request).await?;
-    files::warn(&warnings);
-    let as_json = |o: &SharedObject| json!({"global_id": o.global_id, "class": o.ifc_class, "name": o.name, "model": o.model, "stand_in": o.stand_in, "property_sets": o.property_sets});
-    let row = |o: &SharedObject| {
-        let form = if o.stand_in { "stand-in" } else { "whole" };
-        [
-            o.global_id.clone(),
-            o.ifc_class.clone(),
-            o.name.clone(),
-            form.into(),
-            o.property_sets.join(", "),
-        ]
-    };
-    context.output().result(&objects.iter().map(as_json).collect::<Value>(), || {
-        output::note(format_args!("{} objects would leave this server.", objects.len()));
-        output::table(
-            &["GLOBALID", "CLASS", "NAME", "AS", "PROPERTY SETS"],
-            objects.iter().map(row),
-        )
-    })
 }
 
 impl Subscribe {
@@ -276,12 +110,4 @@ impl Subscribe {
             }
         }
     }
-}
-
-fn trimmed(names: Vec<String>) -> Vec<String> {
-    names.iter().map(|name| name.trim().into()).collect()
-}
-
-fn everyone(parties: &[String]) -> String {
-    if parties.is_empty() { "all parties".into() } else { parties.join(", ") }
 }

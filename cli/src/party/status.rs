@@ -27,6 +27,7 @@ pub async fn status(context: &Context) -> Result<()> {
             "external": status.external_objects, "shadows": status.shadows,
         },
         "parties": status.peers.iter().map(peer).collect::<Value>(),
+        "warnings": status.warnings.iter().map(|warning| &warning.message[..]).collect::<Value>(),
     });
     context.output().result(&value, || {
         let controller = match (status.controller_reachable, status.unregistered_changes) {
@@ -54,7 +55,11 @@ pub async fn status(context: &Context) -> Result<()> {
         output::table(
             &["PARTY", "STATE", "LAG", "REPLICAS", "ADDRESS", ""],
             status.peers.iter().map(row),
-        )
+        )?;
+        status
+            .warnings
+            .iter()
+            .try_for_each(|warning| output::line(format_args!("warning: {}", warning.message)))
     })
 }
 

@@ -4,7 +4,7 @@ use std::{mem, path::Path, sync::Arc, time::Duration};
 
 use futures::{Stream, TryStreamExt, stream};
 use ifcfed_proto::v1::*;
-use tonic::{Response, Status, Streaming};
+use tonic::{Code, Response, Status, Streaming};
 
 use super::{ControllerClient, Updates, stub};
 use crate::{Result, files, milliseconds, pieces, secrets};
@@ -107,20 +107,73 @@ impl ControllerClient {
 impl ControllerClient {
     /// Sends a whole registration of any size, and gives the claims that it lost.
     /// [`Conflict`](crate::ErrorKind::Conflict) means that the party must replace its set.
-    pub async fn register(&self, mut whole: RegisterRequest) -> Result<Vec<LostClaims>> {
-        let claims = pieces::of_claims(mem::take(&mut whole.claims))
-            .map(|claims| RegisterRequest { claims: vec![claims], ..Default::default() });
-        let withdrawn = pieces::of_ids(mem::take(&mut whole.withdrawn))
-            .map(|withdrawn| RegisterRequest { withdrawn, ..Default::default() });
+    pub async fn register(&self, whole: RegisterRequest) -> Result<Vec<LostClaims>> {
+        Ok(self.register_fully(whole).await?.lost)
+    }
+
+    /// As [`ControllerClient::register`], with all of the answer.
+    pub async fn register_fully(&self, mut whole: RegisterRequest) -> Result<RegisterResponse> {
+        let (blank, mut middle) = (RegisterRequest::default, Vec::new());
+        let mut terms = mem::take(&mut whole.terms).into_iter();
+        for claims in mem::take(&mut whole.claims) {
+            let terms = Vec::from_iter(terms.next());
+            let piece =
+                |claims| RegisterRequest { claims: vec![claims], terms: terms.clone(), ..blank() };
+            middle.extend(pieces::of_claims(vec![claims]).map(piece));
+        }
+        let split = |ids: &mut Vec<String>| pieces::of_ids(mem::take(ids));
+        middle.extend(
+            split(&mut whole.withdrawn).map(|withdrawn| RegisterRequest { withdrawn, ..blank() }),
+        );
+        middle.extend(split(&mut whole.kept).map(|kept| RegisterRequest { kept, ..blank() }));
+        middle.extend(split(&mut whole.missed).map(|missed| RegisterRequest { missed, ..blank() }));
+        middle.extend(
+            split(&mut whole.released).map(|released| RegisterRequest { released, ..blank() }),
+        );
         let pieces = Pieces::new(
             RegisterRequest { last: false, ..whole },
-            claims.chain(withdrawn),
-            RegisterRequest { last: true, ..Default::default() },
+            middle.into_iter(),
+            RegisterRequest { last: true, ..blank() },
         );
         let replies = self.call(pieces, |mut stub, pieces| async move {
             collect(stub.register(pieces.stream()).await?).await
         });
-        Ok(replies.await?.into_iter().flat_map(|reply| reply.lost).collect())
+        let mut answer = RegisterResponse::default();
+        for RegisterResponse { lost, taken } in replies.await? {
+            answer.lost.extend(lost);
+            answer.taken.extend(taken);
+        }
+        Ok(answer)
+    }
+
+    /// The owners of these ids, whether or not they share them. A controller of the first release names none.
+    pub async fn find_owners(&self, global_ids: Vec<String>) -> Result<Vec<LostClaims>> {
+        let mut owners = Vec::new();
+        for global_ids in pieces::of_ids(global_ids) {
+            let found = self.call(LookUpRequest { global_ids }, |mut stub, request| async move {
+                match stub.find_owners(request).await {
+                    Err(status) if status.code() == Code::Unimplemented => Ok(Vec::new()),
+                    reply => Ok(reply?.into_inner().lost),
+                }
+            });
+            owners.extend(found.await?);
+        }
+        Ok(owners)
+    }
+
+    /// How many ids one party owns and another claims.
+    pub async fn disputes(&self) -> Result<Vec<Dispute>> {
+        Ok(unary!(self.list_disputes(ListDisputesRequest {}))?.disputes)
+    }
+
+    /// Gives `claimant` the ids of `owner` that it claims.
+    pub async fn assign_owner(&self, owner: &str, claimant: &str) -> Result<Dispute> {
+        unary!(
+            self.assign_owner(AssignOwnerRequest {
+                owner: owner.into(),
+                claimant: claimant.into()
+            })
+        )
     }
 
     /// Sends a whole replica report of any size.

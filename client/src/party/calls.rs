@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ifcfed_proto::v1::*;
-use tonic::Streaming;
+use tonic::{Code, Streaming};
 
 use super::{FileUpload, PartyClient, call};
 use crate::Result;
@@ -56,6 +56,52 @@ impl PartyClient {
         call!(self, models_client::ModelsClient.export(ExportRequest { target: Some(target) }))
     }
 
+    /// As [`PartyClient::check_in`], for the request in `options.piece`.
+    ///
+    /// A server of the first release cannot stop for a file that removes most of a model, and stores it.
+    pub async fn check_in_with(
+        &self,
+        options: CheckInWithOptionsRequest,
+        file: FileUpload,
+    ) -> Result<CheckInResponse> {
+        let request = options.piece.clone().unwrap_or_default();
+        let is_essential = options.dry_run || options.keep_original;
+        if !is_essential && !options.stop_if_removing_most {
+            return self.check_in(request, file).await;
+        }
+        let wrap = move |is_first, upload| {
+            let mut piece =
+                if is_first { options.clone() } else { CheckInWithOptionsRequest::default() };
+            piece.piece.get_or_insert_default().upload = Some(upload);
+            piece
+        };
+        let send = |pieces| async {
+            let client = models_client::ModelsClient::new(self.connection.channel());
+            match client
+                .max_decoding_message_size(crate::MAX_MESSAGE_BYTES)
+                .check_in_with_options(pieces)
+                .await
+            {
+                Err(status) if status.code() == Code::Unimplemented && !is_essential => Ok(None),
+                reply => reply
+                    .map(|reply| Some(reply.into_inner()))
+                    .map_err(|status| self.connection.error(status)),
+            }
+        };
+        match file.clone().send(wrap, send).await? {
+            Some(done) => Ok(done),
+            None => self.check_in(request, file).await,
+        }
+    }
+
+    /// The very bytes of a file that was checked in with `keep_original`, for [`PartyClient::save`].
+    pub async fn export_original(&self, target: ModelAt) -> Result<Streaming<Download>> {
+        call!(
+            self,
+            models_client::ModelsClient.export_original(ExportRequest { target: Some(target) })
+        )
+    }
+
     /// The latest revision of each model.
     pub async fn models(&self) -> Result<Vec<Revision>> {
         Ok(call!(self, models_client::ModelsClient.list_models(ListModelsRequest {}))?.models)
@@ -69,9 +115,36 @@ impl PartyClient {
         call!(self, sharing_client::SharingClient.put_rule(PutRuleRequest { rule: Some(rule) }))
     }
 
+    /// As [`PartyClient::put_rule`]. A server of the first release refuses a rule that has limits.
+    pub async fn put_limited_rule(&self, rule: LimitedRule) -> Result<PutRuleResponse> {
+        match plain(&rule) {
+            Some(plain) => self.put_rule(plain).await,
+            None => call!(self, sharing_client::SharingClient.put_limited_rule(rule)),
+        }
+    }
+
     /// The share rules.
     pub async fn rules(&self) -> Result<Vec<ShareRule>> {
-        Ok(call!(self, sharing_client::SharingClient.list_rules(ListRulesRequest {}))?.rules)
+        Ok(self.rules_with_limits().await?.rules)
+    }
+
+    /// The share rules, and the limits of those that have any.
+    pub async fn rules_with_limits(&self) -> Result<ListRulesResponse> {
+        call!(self, sharing_client::SharingClient.list_rules(ListRulesRequest {}))
+    }
+
+    /// What the rules hold back until it is approved.
+    pub async fn pending(&self) -> Result<ListPendingResponse> {
+        call!(self, sharing_client::SharingClient.list_pending(ListPendingRequest {}))
+    }
+
+    /// Lets a rule give what it holds back and these patterns match, or all of it, and gives that.
+    pub async fn approve(&self, rule: &str, patterns: Vec<String>) -> Result<Vec<Pending>> {
+        Ok(call!(
+            self,
+            sharing_client::SharingClient.approve(ApproveRequest { rule: rule.into(), patterns })
+        )?
+        .approved)
     }
 
     /// Removes a share rule.
@@ -93,13 +166,45 @@ impl PartyClient {
         &self,
         request: PreviewShareRequest,
     ) -> Result<PreviewShareResponse> {
-        let pieces = self
-            .collect(call!(self, sharing_client::SharingClient.preview_share(request))?)
-            .await?;
+        self.whole_preview(call!(self, sharing_client::SharingClient.preview_share(request))?).await
+    }
+
+    /// What one rule would give.
+    pub async fn preview_rule(&self, rule: LimitedRule) -> Result<PreviewShareResponse> {
+        match plain(&rule) {
+            rule @ Some(_) => {
+                self.preview_share_with_warnings(PreviewShareRequest { party: String::new(), rule })
+                    .await
+            }
+            None => {
+                self.whole_preview(call!(
+                    self,
+                    sharing_client::SharingClient.preview_limited_rule(rule)
+                )?)
+                .await
+            }
+        }
+    }
+
+    /// What one rule would give, as a file for [`PartyClient::save`].
+    pub async fn extract_rule(&self, rule: LimitedRule) -> Result<Streaming<Download>> {
+        match plain(&rule) {
+            rule @ Some(_) => {
+                self.extract_share(PreviewShareRequest { party: String::new(), rule }).await
+            }
+            None => call!(self, sharing_client::SharingClient.extract_limited_rule(rule)),
+        }
+    }
+
+    async fn whole_preview(
+        &self,
+        pieces: Streaming<PreviewShareResponse>,
+    ) -> Result<PreviewShareResponse> {
         let mut whole = PreviewShareResponse::default();
-        for piece in pieces {
+        for piece in self.collect(pieces).await? {
             whole.objects.extend(piece.objects);
             whole.warnings.extend(piece.warnings);
+            whole.kinds.extend(piece.kinds);
         }
         Ok(whole)
     }
@@ -197,4 +302,9 @@ impl PartyClient {
                 .get_view(GetProjectViewRequest { name: name.into(), proposed })
         )
     }
+}
+
+/// The rule alone, as every server knows it, unless it has limits.
+fn plain(rule: &LimitedRule) -> Option<ShareRule> {
+    rule.rule.clone().filter(|_| rule.limits.iter().all(|limits| *limits == RuleLimits::default()))
 }

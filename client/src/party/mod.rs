@@ -7,6 +7,7 @@ mod files;
 mod inspection;
 mod operations;
 mod replacement;
+mod undoing;
 
 pub use files::{FileUpload, Progress, SavedFile};
 use futures::TryStreamExt;

@@ -5,7 +5,7 @@ interface View { text: string; name?: string; form?: string; exchange?: string }
 interface NodeDescription { kind: string; name: string; version: string; caller: string }
 interface Pulse { user: { name: string; role: string }; content_mark: string }
 interface PeerStatus { party: string; live: boolean; removed: boolean; lag: number; replicas: number; error: string }
-interface PartyStatus { controller_reachable: boolean; peers: PeerStatus[] }
+interface PartyStatus { controller_reachable: boolean; peers: PeerStatus[]; warnings: Warning[] }
 
 interface ObjectRow { global_id: string; ifc_class: string; name?: string; owner: string; access: string; columns: string[] }
 interface QueryResponse { objects: ObjectRow[]; warnings: Warning[] }
@@ -15,6 +15,7 @@ interface ObjectDescription { object: ObjectRow; attributes: NamedValue[]; assoc
 interface IndexEntry { shared_with: string[]; replicas: string[] }
 
 interface ShareRule { name: string; view: View; parties: string[]; hidden: string[]; models: string[]; table?: string }
+interface RuleLimits { only: string[]; without: string[]; review: boolean }
 interface SharePreview { party: string; rule?: ShareRule }
 interface SharedObject { global_id: string; stand_in: boolean; property_sets: string[] }
 interface Subscription { name: string; view: View; parties: string[] }

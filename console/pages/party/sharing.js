@@ -19,17 +19,28 @@ export function sharingPage(seat) {
   const [preview, side] = [sharePreview(seat), h("aside", "side")];
   /** @type {ShareRule[]} */
   let saved = [];
-  const rules = ui.region(async () => (saved = await api.list("Sharing/ListRules", "rules")), (all) =>
-    all.length ? all.map(card) : ui.empty("Nothing is shared", seat.isAdmin
+  const load = async () => {
+    /** @type {[{ rules: ShareRule[], limits: Record<string, RuleLimits> }, PartyStatus]} */
+    const [listed, { warnings }] = await Promise.all([api.call("Sharing/ListRules"), api.call("Party/GetStatus")]);
+    saved = listed.rules;
+    return { ...listed, warnings };
+  };
+  const rules = ui.region(load, ({ rules: all, limits, warnings }) => [
+    warnings.map(({ message }) => h("p", "notice bad", format.sentence(message))),
+    all.length ? all.map((rule) => card(rule, limits[rule.name])) : ui.empty("Nothing is shared", seat.isAdmin
       ? "Your models stay on this server until a rule shares them. Start with a new rule."
-      : "Your models stay on this server until an administrator adds a rule."));
+      : "Your models stay on this server until an administrator adds a rule."),
+  ]);
   const list = ui.section("Share rules", ui.button(seat.isAdmin ? "New rule" : "Try a rule", () => edit(), "primary small"), rules.element);
 
-  /** @param {ShareRule} rule */
-  function card(rule) {
+  /** The editor has no fields for limits, so saving would drop them. @param {ShareRule} rule @param {RuleLimits} [limits] */
+  function card(rule, limits) {
     /** @type {[string, import("../lib/dom.js").Content][]} */
     const facts = [["Shares", rule.table ? `The table ${rule.table}` : viewLabel(rule.view)], ["With", ui.parties(rule.parties, "All parties")]];
     if (rule.hidden.length) facts.push(["Keeps back", h("code", {}, rule.hidden.join(", "))]);
+    if (limits?.only.length) facts.push(["Only", h("code", {}, limits.only.join(", "))]);
+    if (limits?.without.length) facts.push(["Without", limits.without.join(", ")]);
+    if (limits?.review) facts.push(["New sets", "Wait for approval"]);
     if (rule.models.length) facts.push(["Of", rule.models.join(", ")]);
     const remove = () => ui.dialog(`Remove the rule ${rule.name}?`, h("p", {}, "What only this rule shares is withdrawn from the other parties' replicas."), "Remove rule", async () => {
       await api.call("Sharing/RemoveRule", { name: rule.name });
@@ -37,7 +48,7 @@ export function sharingPage(seat) {
     });
     return h("article", "card",
       h("header", {}, h("h3", "clip", rule.name),
-        seat.isAdmin && [isEditable(rule) && ui.button("Edit", () => edit(rule), "link"), ui.button("Remove", remove, "link danger")]),
+        seat.isAdmin && [isEditable(rule) && !limits && ui.button("Edit", () => edit(rule), "link"), ui.button("Remove", remove, "link danger")]),
       ui.facts(facts));
   }
 

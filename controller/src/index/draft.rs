@@ -15,13 +15,18 @@ pub struct Draft<'a> {
 #[derive(Default)]
 pub struct Change {
     pub segment: Segment,
-    /// The ids that had an owner, and now have another or none.
+    /// The ids that had an owner or a claimant, and whose owner has changed or withdrawn them.
     pub released: Vec<Key>,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(index: &'a Index) -> Self {
         Self { index, touched: KeyMap::default(), entries: Entries::default() }
+    }
+
+    /// The id's entry without the edits.
+    pub fn before(&self, key: &Key) -> &Entry {
+        self.index.get(key)
     }
 
     /// The id's entry with the edits so far.
@@ -64,8 +69,9 @@ impl<'a> Draft<'a> {
         let mut released = Vec::new();
         let changed = touched.iter().filter(|(key, new)| {
             let old = index.slots.get(key).unwrap_or(0);
-            let owner = index.entries.get(old).present_owner();
-            if owner.is_some_and(|owner| !entries.get(*new).is_owned_by(owner)) {
+            let (was, is) = (index.entries.get(old), entries.get(*new));
+            let was_claimed = !was.owner.is_empty() || !was.claimants.is_empty();
+            if was_claimed && (&was.owner, was.withdrawn) != (&is.owner, is.withdrawn) {
                 released.push(key.clone());
             }
             same[*new as usize] != Some(&old)

@@ -2,6 +2,7 @@
 //!
 //! A [`Draft`] works out a change as a [`Segment`], which is stored and then applied.
 
+pub mod claims;
 mod draft;
 mod key;
 pub mod rules;

@@ -1,91 +1,9 @@
-//! The rules of ownership, as edits of a draft.
+//! Replica reports, removals, transfers and assignments, as edits of a draft.
 
-use std::collections::BTreeMap;
+use ifcfed_client::{Error, Result};
+use ifcfed_proto::v1::Audience;
 
-use ifcfed_client::{Error, Result, names};
-use ifcfed_proto::v1::{Audience, Claims};
-
-use super::{Draft, Entry, Group, Key, Replica, Segment};
-
-/// Claims as they arrived, with their ids packed.
-pub struct Claim {
-    /// Its entry holds only the audience.
-    pub group: Group,
-    pub contested: bool,
-}
-
-impl Claim {
-    pub fn new(claims: Claims) -> Result<Self> {
-        let audience = match claims.audience.unwrap_or_default() {
-            Audience { all: true, .. } => Audience::everyone(),
-            Audience { parties, .. } => Audience::of(parties),
-        };
-        audience.parties.iter().try_for_each(|party| names::check_party(party))?;
-        let mut group = Group::new(Entry { audience, ..Entry::default() });
-        group.extend(claims.global_ids);
-        Ok(Self { group, contested: claims.contested })
-    }
-}
-
-/// A party's registration, and what the controller knows besides.
-#[derive(Default)]
-pub struct Registration {
-    pub party: String,
-    pub replace: bool,
-    pub claims: Vec<Claim>,
-    pub withdrawn: Group,
-    /// Objects that became the party's without its knowing yet, which `replace` leaves alone.
-    pub received: Vec<Segment>,
-    /// Some party has yet to register in this incarnation.
-    pub rebuilding: bool,
-    /// This party has yet to, so the index may be older than what it knows.
-    pub outdated: bool,
-}
-
-/// Applies a registration, and gives the lost ids by their owner.
-pub fn register(draft: &mut Draft, registration: &Registration) -> BTreeMap<String, Vec<Key>> {
-    let Registration { party, replace, claims, withdrawn, received, rebuilding, outdated } =
-        registration;
-    let withdraw = |entry: &mut Entry| {
-        if entry.is_owned_by(party) {
-            entry.withdraw();
-        }
-    };
-    draft.edit(withdrawn.keys(), withdraw);
-    for Claim { group, contested } in claims {
-        draft.edit(group.keys(), |entry| {
-            let free = entry.present_owner().is_none()
-                && !entry.former_owners.contains(party)
-                && !(*contested && *rebuilding);
-            if entry.is_owned_by(party) && *contested && *outdated {
-                // The party handed it over after the backup that the index came from.
-                entry.withdraw();
-                entry.owner.clear();
-                entry.add_former_owner(party);
-            } else if entry.is_owned_by(party) || free {
-                entry.owner.clone_from(party);
-                entry.audience.clone_from(&group.entry.audience);
-                entry.withdrawn = false;
-            }
-        });
-    }
-    if *replace {
-        let received = received.iter().flat_map(|segment| &segment.groups);
-        draft.edit(received.flat_map(Group::keys), |_| {});
-        let rest = draft.untouched(|entry| entry.is_owned_by(party));
-        draft.edit(rest.into_iter(), withdraw);
-    }
-
-    let mut lost = BTreeMap::<&str, Vec<Key>>::new();
-    for key in claims.iter().flat_map(|claim| claim.group.keys()) {
-        let entry = draft.get(&key);
-        if !entry.is_owned_by(party) {
-            let owner = if entry.owner == *party { "" } else { &entry.owner };
-            lost.entry(owner).or_default().push(key);
-        }
-    }
-    lost.into_iter().map(|(owner, keys)| (owner.to_owned(), keys)).collect()
-}
+use super::{Draft, Entry, Group, Replica, Segment};
 
 /// A party's report on its replicas from one source.
 #[derive(Default)]
@@ -110,8 +28,14 @@ pub fn report(draft: &mut Draft, Report { replica, replace, added, removed }: &R
 pub fn forget(draft: &mut Draft, party: &str, release: bool) {
     let edit = |entry: &mut Entry| {
         entry.replicas.retain(|replica| replica.holder != party);
-        if entry.owner == party && (release || entry.withdrawn) {
-            *entry = Entry { replicas: std::mem::take(&mut entry.replicas), ..Entry::default() };
+        entry.claimants.retain(|claimant| claimant != party);
+        if entry.owner == party && release {
+            // What was shared goes to whoever shares a copy. What was withdrawn waits for an act.
+            if !entry.withdrawn {
+                entry.losers.clear();
+            }
+            entry.former_owners.clear();
+            entry.release();
         }
     };
     let keys = draft.untouched(|entry| {
@@ -144,10 +68,9 @@ pub fn transfer(draft: &mut Draft, from: &str, to: &str, objects: &Segment) -> S
             let audience = entry.audience.intersection(&group.entry.audience);
             let others = audience.parties.iter().map(String::as_str).filter(|party| *party != to);
             let named = Audience::of(others.chain([from]));
-            entry.audience = if audience.all { audience } else { named };
-            entry.owner = to.to_owned();
+            entry.give_to(to, if audience.all { audience } else { named });
             entry.add_former_owner(from);
-            entry.former_owners.retain(|party| party != to);
+
             entry.replicas.retain(|replica| replica.holder != to);
         });
     }
@@ -158,6 +81,19 @@ pub fn transfer(draft: &mut Draft, from: &str, to: &str, objects: &Segment) -> S
         given.entry(audience).or_insert_with(new).push(key);
     }
     Segment { groups: given.into_values().collect() }
+}
+
+/// Gives `claimant` the ids of `owner` that it claims, and says how many. No one sees the objects
+/// until it has registered their audience.
+pub fn assign(draft: &mut Draft, owner: &str, claimant: &str) -> u64 {
+    let keys = draft
+        .untouched(|entry| entry.owner == owner && entry.claimants.iter().any(|c| c == claimant));
+    let count = keys.len() as u64;
+    draft.edit(keys.into_iter(), |entry| {
+        entry.give_to(claimant, Audience::default());
+        entry.add_loser(owner);
+    });
+    count
 }
 
 /// The objects of `owner` that `holder` holds replicas of, offered with the audience that they have.

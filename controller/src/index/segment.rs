@@ -19,9 +19,15 @@ pub struct Entry {
     /// The parties that handed the object over, and so can no longer claim it. Sorted.
     #[prost(string, repeated, tag = 4)]
     pub former_owners: Vec<String>,
-    /// The owner withdrew the object, and is named only to tell former owners who has it.
+    /// The owner keeps the id, and does not share the object.
     #[prost(bool, tag = 5)]
     pub withdrawn: bool,
+    /// The other parties that claim it now. Sorted.
+    #[prost(string, repeated, tag = 6)]
+    pub claimants: Vec<String>,
+    /// The parties that have lost a claim on it, whose copies are therefore shadows. Sorted.
+    #[prost(string, repeated, tag = 7)]
+    pub losers: Vec<String>,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Message)]
@@ -34,7 +40,7 @@ pub struct Replica {
 }
 
 impl Entry {
-    /// The party that owns the object now.
+    /// The party that owns and shares the object.
     pub fn present_owner(&self) -> Option<&str> {
         (!self.withdrawn && !self.owner.is_empty()).then_some(&self.owner)
     }
@@ -53,13 +59,31 @@ impl Entry {
 
     pub fn withdraw(&mut self) {
         self.audience = Audience::default();
-        self.withdrawn = !self.former_owners.is_empty();
-        if !self.withdrawn {
-            self.owner.clear();
+        self.withdrawn = true;
+    }
+
+    /// Leaves it without an owner.
+    pub fn release(&mut self) {
+        (self.owner, self.audience, self.withdrawn) = Default::default();
+    }
+
+    /// Makes `party` the owner, who shares it with this audience.
+    pub fn give_to(&mut self, party: &str, audience: Audience) {
+        (self.owner, self.audience, self.withdrawn) = (party.into(), audience, false);
+        for list in [&mut self.former_owners, &mut self.claimants, &mut self.losers] {
+            list.retain(|other| other != party);
         }
     }
 
-    /// Makes `party` a former owner, who can get the object back only by a transfer.
+    pub fn add_claimant(&mut self, party: &str) {
+        insert_sorted(&mut self.claimants, party.to_owned());
+    }
+
+    pub fn add_loser(&mut self, party: &str) {
+        insert_sorted(&mut self.losers, party.to_owned());
+    }
+
+    /// Makes `party` a former owner, who cannot get the object back by claiming it.
     pub fn add_former_owner(&mut self, party: &str) {
         insert_sorted(&mut self.former_owners, party.to_owned());
     }

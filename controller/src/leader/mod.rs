@@ -5,6 +5,7 @@
 //! state, presence.
 
 mod catalog;
+mod disputes;
 mod membership;
 mod offers;
 mod registration;

@@ -10,7 +10,8 @@ use crate::{
     caller::Caller,
     index::{
         Entry, Index, Key, KeyMap,
-        rules::{self, Registration, Report},
+        claims::{self, Outcome, Registration},
+        rules::{self, Report},
     },
     store::{
         journal::Batch,
@@ -27,12 +28,11 @@ pub struct Position {
 }
 
 impl Leader {
-    /// Gives the lost ids by their owner.
     pub async fn register(
         &self,
         position: Position,
         mut registration: Registration,
-    ) -> Result<BTreeMap<String, Vec<Key>>> {
+    ) -> Result<Outcome> {
         let (name, replace) = (registration.party.clone(), registration.replace);
         let mut journal = self.journal.lock().await;
         let mut batch = Batch::default();
@@ -60,7 +60,11 @@ impl Leader {
             registration.received = self.unsettled_receipts(&journal, &name).await?;
         }
         let rebuilding = registration.rebuilding;
-        let (change, lost) = self.draft(move |draft| rules::register(draft, &registration)).await?;
+        let (change, outcome) =
+            self.draft(move |draft| claims::register(draft, &registration)).await?;
+        for (former, count) in &outcome.taken {
+            batch.audit(&name, "ownership.take", format!("{count} withdrawn objects of {former}"));
+        }
         if let changed @ 1.. = change.segment.len() {
             let detail = format!("change {}: {changed} entries", position.change);
             batch.audit(&name, "index.register", detail);
@@ -75,12 +79,14 @@ impl Leader {
         if replace {
             progress.lost = KeyMap::default();
         }
-        for key in lost.values().flatten() {
+        outcome.taken.keys().for_each(|former| presence.reopen_all(former));
+        let progress = presence.of(&name);
+        for key in outcome.lost.values().flatten() {
             progress.lost.insert(key.clone(), 0);
         }
         presence.reopen_claims(&[], rebuilding && !state.is_rebuilding());
         self.wake_sessions();
-        Ok(lost)
+        Ok(outcome)
     }
 
     pub async fn report_replicas(&self, report: Report) -> Result<()> {

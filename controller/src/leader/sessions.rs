@@ -54,6 +54,11 @@ impl Presence {
         self.parties.entry(party.to_owned()).or_default()
     }
 
+    /// Tells one party to claim again.
+    pub fn reopen_all(&mut self, party: &str) {
+        self.of(party).reopenings += 1;
+    }
+
     /// Tells the parties that lost any of the `released` ids, or else `everyone`, to claim again.
     pub fn reopen_claims(&mut self, released: &[Key], everyone: bool) {
         for party in self.parties.values_mut().filter(|party| party.lost.len() > 0) {

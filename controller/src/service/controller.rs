@@ -103,8 +103,30 @@ impl controller_server::Controller for Service {
     ) -> Reply<Replies<RegisterResponse>> {
         let (leader, party) = self.party((&request).into()).await?;
         let (position, whole) = pieces::registration(party, request.into_inner()).await?;
-        let lost = leader.write(async move |leader| leader.register(position, whole).await).await?;
-        streamed(pieces::of_lost(lost))
+        let outcome =
+            leader.write(async move |leader| leader.register(position, whole).await).await?;
+        streamed(pieces::of_outcome(outcome))
+    }
+
+    async fn find_owners(&self, request: Request<LookUpRequest>) -> Reply<RegisterResponse> {
+        let (leader, _) = self.party((&request).into()).await?;
+        let lost = leader.find_owners(request.into_inner().global_ids).await?;
+        Ok(Response::new(RegisterResponse { lost, ..Default::default() }))
+    }
+
+    async fn list_disputes(
+        &self,
+        request: Request<ListDisputesRequest>,
+    ) -> Reply<ListDisputesResponse> {
+        let leader = self.owner((&request).into()).await?;
+        Ok(Response::new(ListDisputesResponse { disputes: leader.disputes().await? }))
+    }
+
+    async fn assign_owner(&self, request: Request<AssignOwnerRequest>) -> Reply<Dispute> {
+        let leader = self.owner((&request).into()).await?;
+        reply(
+            leader.write(async move |leader| leader.assign_owner(request.into_inner()).await).await,
+        )
     }
 
     async fn report_replicas(

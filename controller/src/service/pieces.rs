@@ -1,7 +1,5 @@
 //! Streamed requests put together, and large answers taken apart.
 
-use std::collections::BTreeMap;
-
 use ifcfed_client::{Error, Result, pieces};
 use ifcfed_proto::v1::{
     Claims, CreateOfferRequest, LostClaims, Offer, RegisterRequest, RegisterResponse,
@@ -13,7 +11,8 @@ use tonic::Streaming;
 use crate::{
     index::{
         Key, Replica, Segment,
-        rules::{Claim, Registration, Report},
+        claims::{Claim, Outcome, Registration},
+        rules::Report,
     },
     leader::{NewOffer, Position},
 };
@@ -53,9 +52,15 @@ pub async fn registration(
         (position, Registration { party, replace, ..Registration::default() })
     };
     gather(stream, begin, |(_, whole), piece| {
+        let mut terms = piece.terms.into_iter();
         for claims in piece.claims {
-            whole.claims.push(Claim::new(claims)?);
+            whole.claims.push(Claim::new(claims, terms.next())?);
         }
+        let kept = [(piece.kept, false), (piece.missed, true)]
+            .into_iter()
+            .filter(|(ids, _)| !ids.is_empty());
+        whole.claims.extend(kept.map(|(ids, lost_before)| Claim::kept(ids, lost_before)));
+        whole.released.extend(piece.released);
         whole.withdrawn.extend(piece.withdrawn);
         Ok(piece.last)
     })
@@ -89,19 +94,23 @@ pub async fn offer(giver: String, stream: Streaming<CreateOfferRequest>) -> Resu
     };
     gather(stream, begin, |whole, piece| {
         for claims in piece.claims {
-            whole.objects.groups.push(Claim::new(claims)?.group);
+            whole.objects.groups.push(Claim::new(claims, None)?.group);
         }
         Ok(piece.last)
     })
     .await
 }
 
-pub fn of_lost(lost: BTreeMap<String, Vec<Key>>) -> impl Iterator<Item = RegisterResponse> {
-    lost.into_iter().flat_map(|(owner, keys)| {
+pub fn of_outcome(Outcome { lost, taken }: Outcome) -> impl Iterator<Item = RegisterResponse> {
+    let lost = lost.into_iter().flat_map(|(owner, keys)| {
         pieces::of_ids(keys.iter().map(Key::global_id).collect()).map(move |global_ids| {
-            RegisterResponse { lost: vec![LostClaims { owner: owner.clone(), global_ids }] }
+            RegisterResponse {
+                lost: vec![LostClaims { owner: owner.clone(), global_ids }],
+                ..Default::default()
+            }
         })
-    })
+    });
+    lost.chain([RegisterResponse { taken, ..Default::default() }])
 }
 
 pub fn of_objects(objects: Segment) -> impl Iterator<Item = Claims> {

@@ -29,8 +29,18 @@ async fn the_first_claim_wins_and_the_loser_is_told_when_to_try_again(project: P
     assert_eq!(engineer.state().await.claims_version, version);
     architect.replace(vec![for_all(&["slab"])]).await;
     until(&mut session, |update| update.claims_version != version).await;
-    assert_eq!(engineer.claim(contested(&["site"])).await, lost(&[]));
-    assert_eq!(project.owners(&["site", "wall", "slab"]).await, "engineer - architect");
+    assert_eq!(engineer.claim(contested(&["site"])).await, lost(&[("site", "architect")]));
+    let version = architect.state().await.claims_version;
+    assert_eq!(engineer.claim(for_all(&["wall"])).await, lost(&[]));
+    assert_eq!(project.owners(&["site", "wall", "slab"]).await, "- engineer architect");
+    assert_ne!(architect.state().await.claims_version, version, "it is to learn of its loss");
+
+    let settled = project.owner.assign_owner("architect", "engineer").await.unwrap();
+    assert_eq!(
+        (settled.objects, &*project.owners(&["site", "slab"]).await),
+        (1, "engineer architect")
+    );
+    assert_eq!(refusal(project.owner.assign_owner("architect", "engineer").await), NotFound);
 }
 
 async fn an_entry_is_seen_by_its_owner_and_audience_only(project: Project) {

@@ -34,7 +34,7 @@ impl node_server::Node for UserApi {
 impl party_server::Party for UserApi {
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<PartyStatus> {
         self.user(&request, Role::Reader)?;
-        Ok(Response::new(self.reporter.in_background(|reporter| Ok(reporter.status())).await?))
+        Ok(Response::new(self.reporter.in_background(|reporter| reporter.status()).await?))
     }
 
     async fn add_user(&self, request: Request<AddUserRequest>) -> Reply<AddUserResponse> {

@@ -6,6 +6,7 @@ mod coordination;
 mod editing;
 mod history;
 mod models;
+mod ownership;
 mod part;
 mod peer;
 mod project_views;
@@ -28,10 +29,11 @@ use crate::audit::Audit;
 use crate::background::Tasks;
 use crate::backup::Backups;
 use crate::coordination::Coordination;
-use crate::editing::{Editing, History, Outbox, Review, Watches};
+use crate::editing::{Editing, History, Outbox, Removal, Review, Watches};
 use crate::linked_tables::LinkedTables;
 use crate::membership::Membership;
 use crate::models::Models;
+use crate::ownership::Ownership;
 use crate::reading::Reader;
 use crate::records::Records;
 use crate::rules::Rules;
@@ -55,8 +57,10 @@ pub struct UserApi {
     pub models: Part<Models>,
     pub offers: Part<Offers>,
     pub outbox: Part<Outbox>,
+    pub ownership: Part<Ownership>,
     pub reader: Part<Reader>,
     pub records: Part<Records>,
+    pub removal: Part<Removal>,
     pub reporter: Part<Reporter>,
     pub review: Part<Review>,
     pub rules: Part<Rules>,

@@ -36,7 +36,7 @@ impl PeerApi {
     }
 
     async fn await_claims(&self) -> Result<()> {
-        self.tasks.until_stopped(self.claims.wait()).await.unwrap_or(Ok(()))
+        self.tasks.until_stopped(self.claims.for_peer()).await.unwrap_or(Ok(()))
     }
 }
 
@@ -54,21 +54,21 @@ impl peer_server::Peer for PeerApi {
             .manifest
             .extend(streams::collect(pieces).await?.into_iter().flat_map(|piece| piece.manifest));
         self.await_claims().await?;
-        Ok(streams::produce(move |send| peer.pull(request, send)))
+        Ok(streams::produce(move |send| peer.logged("peer.pull", None, peer.pull(request, send))))
     }
 
     async fn r#match(&self, request: Request<Streaming<MatchRequest>>) -> Reply<Self::MatchStream> {
         let peer = self.view_of(&request).await?;
         let pieces = streams::collect(request.into_inner()).await?;
         self.await_claims().await?;
-        Ok(streams::produce(move |send| peer.answer(pieces, send)))
+        Ok(streams::produce(move |send| peer.logged("peer.ask", None, peer.answer(pieces, send))))
     }
 
     async fn fetch(&self, request: Request<Streaming<FetchRequest>>) -> Reply<Self::FetchStream> {
         let peer = self.view_of(&request).await?;
         let pieces = streams::collect(request.into_inner()).await?;
         self.await_claims().await?;
-        Ok(streams::produce(move |send| peer.fetch(&pieces, send)))
+        Ok(streams::produce(move |send| peer.logged("peer.fetch", None, peer.fetch(&pieces, send))))
     }
 }
 
@@ -80,7 +80,8 @@ impl peer_tables_server::PeerTables for PeerApi {
         &self,
         request: Request<ListOfferedTablesRequest>,
     ) -> Reply<ListOfferedTablesResponse> {
-        Ok(Response::new(self.view_of(&request).await?.offered_tables()))
+        let peer = self.view_of(&request).await?;
+        Ok(Response::new(blocking(move || peer.offered_tables()).await?))
     }
 
     async fn fetch_table(
@@ -90,8 +91,8 @@ impl peer_tables_server::PeerTables for PeerApi {
         let peer = self.view_of(&request).await?;
         self.await_claims().await?;
         Ok(streams::produce(move |send| {
-            let bytes =
-                serde_json::to_vec(&peer.table(request.get_ref())?).map_err(Error::internal)?;
+            let table = peer.logged("peer.table", None, peer.table(request.get_ref()))?;
+            let bytes = serde_json::to_vec(&table).map_err(Error::internal)?;
             streams::send_bytes(bytes, |data| TablePiece { data }, send)
         }))
     }
@@ -104,7 +105,9 @@ impl peer_transfers_server::PeerTransfers for PeerApi {
     async fn hand_over(&self, request: Request<HandOverRequest>) -> Reply<Self::HandOverStream> {
         let peer = self.view_of(&request).await?;
         let id = request.into_inner().id;
-        self.freezer.freeze(peer.clone(), &id).await?;
+        let frozen = self.freezer.freeze(peer.clone(), &id).await;
+        let (asker, detail) = (peer.clone(), format!("offer {id}"));
+        blocking(move || asker.logged("peer.transfer", Some(&detail), frozen)).await?;
         Ok(streams::produce(move |send| peer.hand_over(&id, send)))
     }
 }
@@ -117,7 +120,10 @@ impl peer_proposals_server::PeerProposals for PeerApi {
     ) -> Reply<ProposalVerdict> {
         let peer = self.view_of(&request).await?;
         let files = joined(request.into_inner()).await?;
-        Ok(Response::new(self.inbox.in_background(move |inbox| inbox.receive(&peer, files)).await?))
+        let receive = move |inbox: &Part<Inbox>| {
+            peer.logged("peer.proposal", Some("submitted"), inbox.receive(&peer, files))
+        };
+        Ok(Response::new(self.inbox.in_background(receive).await?))
     }
 
     async fn get_proposal_verdict(
@@ -125,7 +131,10 @@ impl peer_proposals_server::PeerProposals for PeerApi {
         request: Request<GetProposalVerdictRequest>,
     ) -> Reply<ProposalVerdict> {
         let peer = self.view_of(&request).await?;
-        Ok(Response::new(blocking(move || peer.verdict(&request.get_ref().id)).await?))
+        let id = request.into_inner().id;
+        Ok(Response::new(
+            blocking(move || peer.logged("peer.verdict", Some(&id), peer.verdict(&id))).await?,
+        ))
     }
 }
 

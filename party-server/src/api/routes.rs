@@ -52,6 +52,7 @@ pub async fn routes(users: UserApi, peers: PeerApi) -> Result<Routes> {
         party_server::PartyServer,
         models_server::ModelsServer,
         sharing_server::SharingServer,
+        ownership_server::OwnershipServer,
         reading_server::ReadingServer,
         inspection_server::InspectionServer,
         project_views_server::ProjectViewsServer,

@@ -12,6 +12,7 @@ use tonic::Streaming;
 
 use crate::config::Limits;
 use crate::errors::{blocking, unreadable};
+use crate::models::originals::Original;
 
 const PIECES_AHEAD: usize = 4;
 
@@ -29,9 +30,20 @@ impl Uploads {
     pub async fn receive<T>(
         &self,
         first: Option<Upload>,
-        mut rest: Streaming<T>,
+        rest: Streaming<T>,
         upload: fn(T) -> Option<Upload>,
     ) -> Result<Reading> {
+        Ok(self.receive_keeping(None, first, rest, upload).await?.0)
+    }
+
+    /// As [`Uploads::receive`], adding the bytes to `original` if there is one.
+    pub async fn receive_keeping<T>(
+        &self,
+        original: Option<Original>,
+        first: Option<Upload>,
+        mut rest: Streaming<T>,
+        upload: fn(T) -> Option<Upload>,
+    ) -> Result<(Reading, Option<Original>)> {
         let place = self.places.clone().try_acquire_owned().map_err(|_| {
             let limit = self.limits.max_uploads;
             Error::unreachable(format!(
@@ -51,8 +63,20 @@ impl Uploads {
         let reading = blocking(move || {
             let _place = place;
             let name = if file_name.is_empty() { "the file" } else { &file_name };
-            ifcfed_ifc::read(Arriving { piece: data, rest: receiver }, &options)
-                .map_err(|error| unreadable(name, error))
+            let mut arriving = Arriving {
+                piece: data,
+                rest: receiver,
+                original,
+                room: options.limits.max_file_bytes,
+            };
+            let reading = ifcfed_ifc::read(&mut arriving, &options)
+                .map_err(|error| unreadable(name, error))?;
+            if arriving.original.is_some() {
+                // Reading ends with the model, and the file may go on.
+                io::copy(&mut arriving, &mut io::sink())
+                    .map_err(|cause| Error::file("read", name.as_ref(), &cause))?;
+            }
+            Ok((reading, arriving.original))
         });
         let forward = async move {
             while let Some(piece) = rest.message().await?
@@ -67,6 +91,9 @@ impl Uploads {
 struct Arriving {
     piece: Bytes,
     rest: mpsc::Receiver<Bytes>,
+    original: Option<Original>,
+    /// How many more bytes may be kept.
+    room: u64,
 }
 
 impl Read for Arriving {
@@ -77,6 +104,11 @@ impl Read for Arriving {
         }
         let length = buffer.len().min(self.piece.len());
         self.piece.copy_to_slice(&mut buffer[..length]);
+        if let Some(original) = &mut self.original {
+            let too_large = || io::Error::other("it is over the limit `max_file_bytes`");
+            self.room = self.room.checked_sub(length as u64).ok_or_else(too_large)?;
+            original.add(&buffer[..length])?;
+        }
         Ok(length)
     }
 }

@@ -7,7 +7,7 @@ use ifcfed_proto::v1::{ChunkPiece, ObjectVersion, Parcel, Receipt};
 use prost::Message;
 
 use super::versions::{Delivery, Differences, version};
-use crate::errors::{Failure, content};
+use crate::errors::Failure;
 
 const PARCEL_BYTES: usize = 512 << 10;
 
@@ -25,7 +25,8 @@ pub fn send(
         changes.iter().try_for_each(|change| packer.add_object(version(*number, change)))?;
         let Some(model) = wanted.model(*number) else { continue };
         if let Some(held) = held.model(*number) {
-            note_known(held, model, changes, &mut known).map_err(content)?;
+            // An earlier version may have been erased since. The peer is then sent more than it lacks.
+            note_known(held, model, changes, &mut known).ok();
         }
         // Only what the delivered objects reach is read, whatever else their store holds.
         let bodies = changes.iter().filter_map(Change::entry).map(|entry| entry.body);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ifcfed_client::{Error, Result};
-use ifcfed_edit::{Base, ForeignChange, Integrated, Integration, Others};
+use ifcfed_edit::{Base, ForeignChange, Integrated, Integration, Others, Proposal};
 use ifcfed_ifc::{Graph, Model, ObjectId};
 use ifcfed_proto::v1::{self, IntegrateRequest, IntegrateResponse, Warning};
 
@@ -13,6 +13,8 @@ use super::{Editing, received};
 use crate::errors::{listed, unmergeable};
 use crate::models::{Commit, Models, Revised, State, Visibility, WrittenBy};
 use crate::objects::key_hash;
+use crate::policy::TransferRecords;
+use crate::policy::reach::{names_in, plain};
 use crate::reading::OtherOwners;
 use crate::store::Store;
 use crate::warnings::warning;
@@ -90,6 +92,7 @@ impl Editing {
         }
         let others =
             others.after(received::beside(&state, name).into_iter().map(received::as_owner));
+        let holders = request.propose.then(|| self.reader.other_owners(&returned));
         let own = own.filter(|_| start.is_none());
         let graph = &others.graph(&returned, own.map(|own| &own.model))?;
 
@@ -148,6 +151,11 @@ impl Editing {
                 let changed = result.changes.iter().map(|change| change.id()).filter(is_unseen);
                 check_shadows(changed.filter_map(|id| Some((id, claims.foreign_owner(id)?))))
             })
+            .and_then(|()| {
+                holders
+                    .iter()
+                    .try_for_each(|holders| check_disclosure(&result, holders, &claims.transfers))
+            })
             .and_then(|()| check_deletions(&result, request.force))
             .and_then(|()| {
                 let admit = |&(name, result, differs)| match differs {
@@ -181,7 +189,7 @@ impl Editing {
                 (revision, response.stored) = (Some(made.to_wire()), true);
             }
             if response.stored {
-                commit.finish()?;
+                response.warnings.extend(commit.finish()?.pending_warnings());
             } else {
                 commit.finish_without_change()?;
             }
@@ -236,6 +244,36 @@ fn check_ownership(result: &Integrated, may_propose: bool) -> Result<()> {
     let objects = listed(refused.iter());
     Err(Error::not_allowed(format!("the file changes what other parties own:{objects}"))
         .with_hint(hint))
+}
+
+/// A proposal holds the value that it replaces, which must not be one that only a third party has shown.
+fn check_disclosure(
+    result: &Integrated,
+    holders: &OtherOwners,
+    transfers: &TransferRecords,
+) -> Result<()> {
+    for Proposal { owner, base, selected, .. } in &result.proposals {
+        for id in selected {
+            let held = holders.properties_of(id)?;
+            for name in names_in(base, vec![id])? {
+                let mut parties =
+                    held.iter().filter(|(_, names)| names.contains(&name)).map(|(party, _)| *party);
+                let (set, property) = (&name.0, plain(&name.1));
+                let holder = parties
+                    .clone()
+                    .next()
+                    .or(transfers.is_kept_back(id, set, &property).then_some("this party"));
+                if let Some(holder) = holder.filter(|_| !parties.any(|party| party == owner)) {
+                    let told = format!(
+                        "{set}.{property} of {id} is from {holder}, so a change to it cannot be proposed to {owner}"
+                    );
+                    return Err(Error::not_allowed(told)
+                        .with_hint("undo that edit, and ask for it in another way"));
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 fn check_deletions(result: &Integrated, is_forced: bool) -> Result<()> {

@@ -8,6 +8,7 @@ mod history;
 mod integration;
 mod proposals;
 mod received;
+mod removal;
 mod report;
 mod tickets;
 mod watch;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 pub use history::{History, lineage_stated_in};
 pub use integration::Outcome;
 pub use proposals::{Inbox, Outbox, Review};
+pub use removal::Removal;
 pub use report::resolutions;
 pub use watch::{Watcher, Watches};
 
@@ -25,6 +27,7 @@ use crate::background::{InBackground, Job};
 use crate::models::Models;
 use crate::reading::Reader;
 use crate::replicas::Replicas;
+use crate::sharing::Projections;
 use crate::store::Store;
 use crate::views::Views;
 
@@ -36,6 +39,7 @@ pub struct Editing {
     reader: Arc<Reader>,
     replicas: Arc<Replicas>,
     outbox: Arc<Outbox>,
+    projections: Arc<Projections>,
     /// Erases the tickets that have expired, and from the rest what owners have withdrawn.
     tidying: Job,
 }
@@ -48,6 +52,7 @@ impl Editing {
         reader: &Arc<Reader>,
         replicas: &Arc<Replicas>,
         outbox: &Arc<Outbox>,
+        projections: &Arc<Projections>,
     ) -> Editing {
         Editing {
             store: store.clone(),
@@ -56,6 +61,7 @@ impl Editing {
             reader: reader.clone(),
             replicas: replicas.clone(),
             outbox: outbox.clone(),
+            projections: projections.clone(),
             tidying: Job::default(),
         }
     }

@@ -108,7 +108,13 @@ impl Watcher {
             }
         }
         let mut events = Vec::new();
-        if let Some(change) = unseen.iter().map(|revision| revision.change).min() {
+        let next = unseen.iter().map(|revision| revision.change).min();
+        if state.removal_change > self.change && next.is_none_or(|next| next > state.removal_change)
+        {
+            // What was removed cannot be named any more.
+            (self.change, self.snapshot) = (state.removal_change, None);
+            events = self.of_replicas(all)?;
+        } else if let Some(change) = next {
             for revision in unseen.into_iter().filter(|revision| revision.change == change) {
                 events.extend(self.of_revision(all, revision)?);
             }

@@ -11,12 +11,13 @@ use ifcfed_mvd::extract::MAX_PORTIONS;
 use parking_lot::MutexGuard;
 
 use super::locks::Lock;
+use super::originals::Original;
 use super::revisions::{Revision, check_model_name};
 use super::state::{OwnModel, State};
-use super::{COUNTERS, Models, gates, locks};
+use super::{COUNTERS, Models, gates, locks, review};
 use crate::audit::Event;
 use crate::errors::content;
-use crate::policy::{Claim, Rule, Subscription, Transfer};
+use crate::policy::{Approvals, Claim, Parts, PastClaim, Rule, Subscription, Transfer};
 use crate::store::Batch;
 
 /// The next state of a model, and who made it.
@@ -56,9 +57,9 @@ pub struct Admitted<'r> {
 
 /// One change in the making: the state after it, and the writes that store it.
 pub struct Commit<'m> {
-    models: &'m Models,
+    pub(super) models: &'m Models,
     _turn: MutexGuard<'m, ()>,
-    next: State,
+    pub(super) next: State,
     /// Rows that are stored with the change.
     pub batch: Batch,
     events: Vec<Event>,
@@ -122,8 +123,8 @@ impl<'m> Commit<'m> {
         visibility: Visibility,
         summary: Option<Summary>,
     ) -> Result<Revision> {
-        let (before, revisions) = (self.before(&admitted.revised), &self.models.revisions);
-        let Admitted { revised: Revised { name, model, author, message, .. }, changes, parent } =
+        let (before, revisions) = (self.before(&admitted.revised), self.models.revisions());
+        let Admitted { revised: Revised { name, model, author, message, by }, changes, parent } =
             admitted;
         let last = self.next.models.get(name).cloned();
         let last = last.as_ref();
@@ -134,6 +135,10 @@ impl<'m> Commit<'m> {
         let summary = summary.map_or_else(summarise, Ok).map_err(content)?;
         let drafted = visibility == Visibility::Draft
             || visibility == Visibility::AsBefore && self.next.behind_drafts.contains_key(name);
+        if !drafted && by == WrittenBy::User {
+            let follows_published = !self.next.behind_drafts.contains_key(name);
+            self.review(name, &model, follows_published.then_some(&changes[..]))?;
+        }
         let unused_number = || {
             self.next.models.values().map(|own| own.revision.model_number).max().unwrap_or(0) + 1
         };
@@ -181,10 +186,21 @@ impl<'m> Commit<'m> {
         Ok(revision)
     }
 
+    /// Keeps the file of the revision that this commit has made of a model.
+    pub fn keep_original(&mut self, name: &str, original: Original) -> Result<Revision> {
+        let mut own = OwnModel::clone(self.next.model(name)?);
+        own.revision.original = Some(original.store(&mut self.batch, &own.revision)?);
+        self.models.revisions.restate(&mut self.batch, &own.revision)?;
+        self.next.models.insert(name.into(), Arc::new(own.clone()));
+        Ok(own.revision)
+    }
+
     /// Hands a model's latest revision to the share rules, if it is a draft.
     pub fn publish(&mut self, name: &str, actor: &str) -> Result<Revision> {
         let mut own = OwnModel::clone(self.next.model(name)?);
-        if self.next.behind_drafts.remove(name).is_some() {
+        if self.next.behind_drafts.contains_key(name) {
+            self.review(name, &own.model, None)?;
+            self.next.behind_drafts.remove(name);
             own.revision.published_later = Some(self.next.change);
             self.models.revisions.restate(&mut self.batch, &own.revision)?;
             self.audit(actor, "model.publish", format!("{name}@{}", own.revision.number));
@@ -193,17 +209,62 @@ impl<'m> Commit<'m> {
         Ok(own.revision)
     }
 
+    pub(super) fn review(
+        &mut self,
+        name: &str,
+        model: &Model,
+        changes: Option<&[Change]>,
+    ) -> Result<()> {
+        let differing = review::of_model(&self.next, name, model, changes)?;
+        differing
+            .into_iter()
+            .try_for_each(|(rule, approvals)| self.put_approvals(&rule, approvals, None))
+    }
+
+    /// Holds back those columns of a table's next version that must be approved first.
+    pub fn review_table(&mut self, name: &str, before: &[String], after: &[String]) -> Result<()> {
+        let all = review::of_table(&self.next, name, before, after);
+        all.into_iter().try_for_each(|(rule, approvals)| self.put_approvals(&rule, approvals, None))
+    }
+
+    /// Sets what a rule holds back, and with `paused` whether that is everything.
+    pub fn put_approvals(
+        &mut self,
+        name: &str,
+        approvals: Approvals,
+        paused: Option<bool>,
+    ) -> Result<()> {
+        let old = self.next.rule(name)?;
+        let rule = old.holding(approvals.patterns(), paused.unwrap_or(old.is_paused()))?;
+        if !Arc::ptr_eq(old, &rule) {
+            self.store_rule(rule)?;
+        }
+        approvals.store(&mut self.batch, name)?;
+        match approvals == Approvals::default() {
+            true => self.next.approvals.remove(name),
+            false => self.next.approvals.insert(name.into(), Arc::new(approvals)),
+        };
+        Ok(())
+    }
+
+    pub(super) fn store_rule(&mut self, rule: Arc<Rule>) -> Result<()> {
+        rule.store(&mut self.batch)?;
+        self.next.rules.insert(rule.name.clone(), rule);
+        self.change_grants()
+    }
+
     /// Adds a share rule, and says whether it replaces one.
     pub fn put_rule(&mut self, rule: Arc<Rule>) -> Result<bool> {
-        rule.store(&mut self.batch)?;
-        let replaced = self.next.rules.insert(rule.name.clone(), rule).is_some();
+        let (replaced, approvals) =
+            (self.next.rules.contains_key(&rule.name), self.next.approvals_for(&rule));
+        self.store_rule(rule.clone())?;
         check_count("share rules", self.next.rules.len())?;
-        self.change_grants().map(|()| replaced)
+        self.put_approvals(&rule.name, approvals, None).map(|()| replaced)
     }
 
     pub fn remove_rule(&mut self, name: &str) -> Result<()> {
-        let missing = || Error::not_found(format!("there is no share rule {name:?}"));
-        self.next.rules.remove(name).ok_or_else(missing)?;
+        self.put_approvals(name, Approvals::default(), None)?;
+        self.next.rules.remove(name);
         Rule::delete(name, &mut self.batch);
         self.change_grants()
     }
@@ -229,6 +290,24 @@ impl<'m> Commit<'m> {
         self.change_grants()
     }
 
+    pub fn update_past_claims(
+        &mut self,
+        updates: Vec<(ObjectId, Option<PastClaim>)>,
+    ) -> Result<()> {
+        if updates.is_empty() {
+            return Ok(());
+        }
+        Arc::make_mut(&mut self.next.past_claims).update(&mut self.batch, updates)
+    }
+
+    /// Notes what shadows were found to be made of.
+    pub fn update_copies(&mut self, updates: Vec<(ObjectId, Parts, u64)>) -> Result<()> {
+        match Arc::make_mut(&mut self.next.copies).update(&mut self.batch, updates)? {
+            true => self.change_grants(),
+            false => Ok(()),
+        }
+    }
+
     /// Sets or forgets a transfer.
     pub fn update_transfer(&mut self, offer: &str, transfer: Option<Transfer>) -> Result<()> {
         let records = self.next.claims.transfers.with(&mut self.batch, offer, transfer)?;
@@ -248,7 +327,7 @@ impl<'m> Commit<'m> {
     }
 
     /// Notes that what other parties may see has changed otherwise than by a revision.
-    fn change_grants(&mut self) -> Result<()> {
+    pub(super) fn change_grants(&mut self) -> Result<()> {
         self.next.grants_change = self.next.change;
         self.batch.put(&COUNTERS, "grants_change", &self.next.change)
     }

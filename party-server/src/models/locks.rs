@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Models;
 use super::state::State;
 use crate::errors::{content, listed};
-use crate::objects::{empty_like, key_hash};
+use crate::objects::{PLACES, empty_like, key_hash};
 use crate::store::{Batch, Store, Table};
 
 const LOCKS: Table<Lock> = Table::new("locks");
@@ -47,7 +47,7 @@ impl Lock {
         Ok(store.read(&ROOTS.key(&self.ticket), decode)?.unwrap_or_default())
     }
 
-    fn refusal(&self, objects: &[String]) -> Error {
+    pub fn refusal(&self, objects: &[String]) -> Error {
         let Lock { holder, ticket, model, .. } = self;
         let since = UNIX_EPOCH + Duration::from_millis(self.created_ms);
         let (since, objects) = (humantime::format_rfc3339_seconds(since), listed(objects.iter()));
@@ -72,6 +72,13 @@ pub fn find(store: &Store, ticket: &str) -> Result<Option<Lock>> {
 pub fn delete(batch: &mut Batch, ticket: &str) {
     batch.delete(&LOCKS, ticket);
     batch.delete(&ROOTS, ticket);
+}
+
+pub(super) fn rename_model(store: &Store, batch: &mut Batch, old: &str, new: &str) -> Result<()> {
+    let mut locks = store.rows(&LOCKS, "")?.into_iter().filter(|(_, lock)| lock.model == old);
+    locks.try_for_each(|(ticket, lock)| {
+        batch.put(&LOCKS, ticket, &Lock { model: new.into(), ..lock })
+    })
 }
 
 /// Refuses a lock on these objects if another user's covers any of them.
@@ -154,7 +161,7 @@ pub(super) fn check_write(store: &Store, state: &State, write: &Write) -> Result
     Ok(())
 }
 
-/// The locked elements for which a write makes another version stand, and not the locked one.
+/// The locked objects for which a write makes another version stand, and not the locked one.
 ///
 /// Of two models with one element the later revision stands, even if it leaves that element alone.
 fn overridden(state: &State, write: &Write, cover: &mut Cover) -> ifcfed_ifc::Result<Vec<String>> {
@@ -175,7 +182,9 @@ fn overridden(state: &State, write: &Write, cover: &mut Cover) -> ifcfed_ifc::Re
                 .and_then(|old| Ok(old != digests.object(new.1, &**new.0.chunks())?)),
             None => Ok(true),
         };
-        if locked.is_a(id, Class::IfcElement)
+        // Every discipline has its own copies of these.
+        let is_common = |class| class == Class::IfcProject || PLACES.contains(&class);
+        if !locked.class_of(id).is_some_and(is_common)
             && differs(standing(&now, id))?
             && differs(standing(&[locked], id))?
             && cover.includes(id)

@@ -3,6 +3,9 @@
 mod commit;
 pub mod gates;
 pub mod locks;
+pub mod originals;
+mod removal;
+mod review;
 mod revisions;
 mod state;
 pub mod tags;
@@ -21,7 +24,7 @@ use tokio::sync::watch;
 
 use crate::audit::Audit;
 use crate::errors::unevaluable;
-use crate::policy::{Claims, Rule, Subscription};
+use crate::policy::{Approvals, Claims, Copies, PastClaims, Rule, Subscription};
 use crate::store::{Store, Table};
 use crate::views::Compiler;
 
@@ -57,7 +60,15 @@ impl Models {
         let behind_drafts = drafts
             .map(|(name, _)| Ok((name.clone(), published.get(name).map(|r| own(r)).transpose()?)))
             .collect::<Result<_>>()?;
+        let (rules, approvals) =
+            (Rule::load_all(store, views)?, Approvals::load_all(store)?.into_iter());
+        // A restore may have left a rule out.
+        let approvals = approvals.filter(|(rule, _)| rules.contains_key(rule));
         let state = State {
+            approvals: approvals.map(|(rule, approvals)| (rule, Arc::new(approvals))).collect(),
+            removal_change: store.get(&COUNTERS, "removal_change")?.unwrap_or(0),
+            past_claims: Arc::new(PastClaims::load(store)?),
+            copies: Arc::new(Copies::load(store)?),
             change: store.get(&COUNTERS, "change")?.unwrap_or(0),
             grants_change: store.get(&COUNTERS, "grants_change")?.unwrap_or(0),
             models: latest
@@ -65,7 +76,7 @@ impl Models {
                 .map(|(name, r)| Ok((name, own(r)?)))
                 .collect::<Result<_>>()?,
             behind_drafts,
-            rules: Rule::load_all(store, views)?,
+            rules,
             subscriptions: Subscription::load_all(store, views)?,
             claims: Arc::new(Claims::load(store)?),
         };
@@ -155,7 +166,10 @@ impl Models {
     pub fn published_at(&self, change: u64) -> Result<Vec<Revision>> {
         let all = self.revisions.all()?;
         let then = last_of(&all, |revision| revision.published_at().is_some_and(|at| at <= change));
-        let mut revisions: Vec<Revision> = then.into_values().cloned().collect();
+        // What an erased revision replaced does not take its place.
+        let stood =
+            then.into_values().filter(|revision| revision.replaced_at.is_none_or(|at| at > change));
+        let mut revisions: Vec<Revision> = stood.cloned().collect();
         revisions.sort_by_key(|revision| std::cmp::Reverse(revision.change));
         Ok(revisions)
     }

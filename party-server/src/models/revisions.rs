@@ -54,6 +54,12 @@ pub struct Revision {
     pub drafted: bool,
     #[serde(default)]
     pub published_later: Option<u64>,
+    /// The change at which a revision that has been erased was published in its place.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replaced_at: Option<u64>,
+    /// The hash of the file's bytes, if they are kept.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub original: Option<String>,
 }
 
 impl Revision {
@@ -80,11 +86,16 @@ impl Revision {
             removed: self.removed,
             stored_bytes: self.stored_bytes,
             draft: self.is_draft(),
+            has_original: self.original.is_some(),
         }
     }
 
-    fn key(&self) -> Vec<u8> {
+    pub(super) fn key(&self) -> Vec<u8> {
         key(self.model_number, self.number)
+    }
+    /// The number of a removed model may be used again, but a change's is not.
+    fn cache_key(&self) -> Vec<u8> {
+        key(self.model_number, self.change)
     }
 }
 
@@ -142,7 +153,7 @@ impl Revisions {
         self.store.get(&REVISIONS, key(model_number, number))
     }
 
-    /// Replaces a revision's row, which only publishing does.
+    /// Replaces a revision's row.
     pub fn restate(&self, batch: &mut Batch, revision: &Revision) -> Result<()> {
         batch.put(&REVISIONS, revision.key(), revision)
     }
@@ -163,7 +174,7 @@ impl Revisions {
 
     /// As [`Revisions::load`], from memory if the revision was used lately.
     pub fn cached(&self, revision: &Revision) -> Result<Model> {
-        let key = revision.key();
+        let key = revision.cache_key();
         let known = self.loaded.lock().iter().find(|(own, _)| *own == key).cloned();
         let model = known.map_or_else(|| self.load(revision), |(_, model)| Ok(model))?;
         self.remember(revision, &model);
@@ -172,7 +183,7 @@ impl Revisions {
 
     /// Keeps a stored revision at hand.
     pub fn remember(&self, revision: &Revision, model: &Model) {
-        let (key, mut loaded) = (revision.key(), self.loaded.lock());
+        let (key, mut loaded) = (revision.cache_key(), self.loaded.lock());
         loaded.retain(|(own, _)| *own != key);
         loaded.push_front((key, model.clone()));
         loaded.truncate(LOADED_REVISIONS);
@@ -196,6 +207,37 @@ impl Revisions {
             loose: model.loose().map(|loose| hex::encode(loose.hash.0)),
             ..revision
         };
+        self.record_changes(batch, &revision, changes);
+        self.restate(batch, &revision).map(|()| revision)
+    }
+
+    /// Adds to `batch` the removal of a revision's rows.
+    pub(super) fn delete(&self, batch: &mut Batch, revision: &Revision) -> Result<()> {
+        batch.delete(&REVISIONS, revision.key());
+        batch.delete(&RENEWALS, revision.key());
+        self.store.delete_all(batch, &CHANGES.key(revision.key()))
+    }
+
+    /// Adds to `batch` the removal of the content that neither a revision nor one of `roots` reaches.
+    pub fn delete_unreached(&self, batch: &mut Batch, mut roots: Vec<Hash>) -> Result<()> {
+        let all = self.all()?;
+        roots.extend(
+            all.iter().filter_map(|revision| {
+                Hash::from_slice(&hex::decode(revision.loose.as_ref()?).ok()?)
+            }),
+        );
+        for last in all.chunk_by(|a, b| a.model_number == b.model_number).filter_map(<[_]>::last) {
+            self.replay(last, |_, change| roots.extend(change.entry().map(|entry| entry.body)))?;
+        }
+        self.chunks.remove_unreached(batch, roots)
+    }
+
+    pub(super) fn record_changes(
+        &self,
+        batch: &mut Batch,
+        revision: &Revision,
+        changes: &[Change],
+    ) {
         let (mut row, mut part) = (Vec::new(), 0_u32);
         for (at, change) in changes.iter().enumerate() {
             let (kind, bytes) = match change {
@@ -213,8 +255,6 @@ impl Revisions {
                 (row, part) = (Vec::new(), part + 1);
             }
         }
-        batch.put(&REVISIONS, revision.key(), &revision)?;
-        Ok(revision)
     }
 
     /// Hands `visit` the changes of a model's revisions up to `last`, in order, each with its revision.

@@ -7,7 +7,8 @@ use ifcfed_client::{Error, Result};
 use ifcfed_ifc::Model;
 
 use super::revisions::Revision;
-use crate::policy::{Claims, Rule, Subscription};
+use crate::policy::{Approvals, Claims, Copies, PastClaims, Rule, Subscription};
+use ifcfed_proto::v1::Warning;
 
 /// One of the party's models at its latest revision.
 #[derive(Clone)]
@@ -29,6 +30,12 @@ pub struct State {
     pub rules: BTreeMap<String, Arc<Rule>>,
     pub subscriptions: BTreeMap<String, Arc<Subscription>>,
     pub claims: Arc<Claims>,
+    pub past_claims: Arc<PastClaims>,
+    pub copies: Arc<Copies>,
+    /// By the name of each rule that has any.
+    pub approvals: BTreeMap<String, Arc<Approvals>>,
+    /// The last change that removed a model or a revision.
+    pub removal_change: u64,
 }
 
 impl State {
@@ -42,6 +49,40 @@ impl State {
                 },
             )
         })
+    }
+
+    pub fn rule(&self, name: &str) -> Result<&Arc<Rule>> {
+        self.rules
+            .get(name)
+            .ok_or_else(|| Error::not_found(format!("there is no share rule {name:?}")))
+    }
+
+    pub fn approvals_of(&self, rule: &str) -> Approvals {
+        self.approvals
+            .get(rule)
+            .map_or_else(Approvals::default, |approvals| Approvals::clone(approvals))
+    }
+
+    /// What a rule takes over from the one that it replaces, so that running a script again approves nothing.
+    pub fn approvals_for(&self, rule: &Rule) -> Approvals {
+        let mut approvals = self.approvals_of(&rule.name);
+        for names in [&mut approvals.known, &mut approvals.waiting, &mut approvals.gone] {
+            names.retain(|(set, property)| !rule.hides(set, property));
+        }
+        let was_hidden = self.rules.get(&rule.name).map(|old| old.to_wire().hidden);
+        if was_hidden != Some(rule.to_wire().hidden) {
+            approvals.idle.clear();
+        }
+        approvals
+    }
+
+    /// What waits for approval, in sentences.
+    pub fn pending_warnings(&self) -> Vec<Warning> {
+        let of_rule = |rule: &Arc<Rule>| match self.approvals.get(&rule.name) {
+            Some(approvals) => approvals.warnings(rule),
+            None => Approvals::default().warnings(rule),
+        };
+        self.rules.values().flat_map(of_rule).collect()
     }
 
     /// The same rules and claims over other revisions, such as those of an earlier change.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Models;
 use super::revisions::Revision;
-use crate::store::{Store, Table};
+use crate::store::{Batch, Store, Table};
 
 const TAGS: Table<Tag> = Table::new("tags");
 
@@ -47,6 +47,28 @@ pub fn number_of(store: &Store, model: &str, name: &str) -> Result<Option<u64>> 
 
 pub fn all(store: &Store) -> Result<Vec<RevisionTag>> {
     Ok(store.rows(&TAGS, "")?.into_iter().map(|(_, tag)| tag.into_wire()).collect())
+}
+
+/// Moves the tags of some of a model's revisions to another name of the model, or else deletes them.
+/// Gives their names.
+pub(super) fn relocate(
+    store: &Store,
+    batch: &mut Batch,
+    model: &str,
+    of: impl Fn(u64) -> bool,
+    to: Option<&str>,
+) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for (old_key, tag) in
+        store.rows(&TAGS, key(model, ""))?.into_iter().filter(|(_, tag)| of(tag.revision))
+    {
+        batch.delete(&TAGS, old_key);
+        names.push(tag.name.clone());
+        if let Some(new) = to {
+            batch.put(&TAGS, key(new, &tag.name), &Tag { model: new.into(), ..tag })?;
+        }
+    }
+    Ok(names)
 }
 
 pub fn put(

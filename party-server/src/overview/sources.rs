@@ -84,7 +84,13 @@ pub fn ranked_sources(
                 || !claims.is_owned(id)
                     && (lost.contains(id) || deliveries.iter().any(|delivery| delivery.holds(id)))
         };
-        let source = Source::new(format!("{me}/{}", own.revision.model), own.model.clone());
+        let mut source = Source::new(format!("{me}/{}", own.revision.model), own.model.clone());
+        if state.claims.transfers.has_kept_back() {
+            let transfers = state.claims.transfers.clone();
+            source = source.with_kept_properties(move |id, set, property| {
+                transfers.is_kept_back(id, set, property)
+            });
+        }
         let origin = Origin { owner: me.into(), is_own: true, delivered: None };
         sources.push((origin, source.with_shadows(is_shadow)));
     }

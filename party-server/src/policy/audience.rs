@@ -81,6 +81,10 @@ impl Audience {
         }
     }
 
+    pub fn overlaps(&self, other: &Audience) -> bool {
+        self.intersection(other) != Audience::nobody()
+    }
+
     /// The parties by name; none for all.
     pub fn names(&self) -> Vec<String> {
         match self {

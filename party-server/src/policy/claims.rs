@@ -31,7 +31,7 @@ pub enum Claim {
 }
 
 impl Claim {
-    fn lets_see(&self, party: &str) -> bool {
+    pub fn lets_see(&self, party: &str) -> bool {
         match self {
             Claim::Foreign { owner, audience } => owner == party || audience.includes(party),
             Claim::Owned(audience) => audience.includes(party),
@@ -70,6 +70,13 @@ impl Claims {
 
     pub fn iter(&self) -> impl Iterator<Item = (&ObjectId, &Claim)> {
         self.by_object.iter().map(|(id, claim)| (id, &**claim))
+    }
+
+    /// The objects whose copies here are shadows or stand-ins.
+    pub fn foreign(&self) -> impl Iterator<Item = (&ObjectId, &Claim)> {
+        let is_foreign = |claim: &Claim| matches!(claim, Claim::Foreign { .. });
+        let all = self.distinct.iter().any(|claim| is_foreign(claim)).then(|| self.iter());
+        all.into_iter().flatten().filter(move |(_, claim)| is_foreign(claim))
     }
 
     pub fn is_owned(&self, id: &ObjectId) -> bool {

@@ -2,14 +2,21 @@
 //!
 //! They are committed together with the models, so they lie below those. `sharing` evaluates them.
 
+pub mod approvals;
 mod audience;
 mod claims;
+mod copies;
+mod past_claims;
+pub mod reach;
 mod rules;
 mod subscriptions;
 mod transfers;
 
+pub use approvals::Approvals;
 pub use audience::Audience;
 pub use claims::{Claim, Claims};
+pub use copies::{Copies, Parts};
+pub use past_claims::{PastClaim, PastClaims};
 pub use rules::Rule;
 pub use subscriptions::Subscription;
 pub use transfers::{Fingerprint, Giving, Stage, Taking, Transfer, TransferRecords};

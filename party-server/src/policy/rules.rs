@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ifcfed_client::{Error, Result, names};
 use ifcfed_mvd::ViewSource;
-use ifcfed_mvd::extract::Pattern;
+use ifcfed_mvd::extract::{Kind, Pattern};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +15,7 @@ use crate::views::{CompiledView, Compiler};
 
 const RULES: Table<StoredRule> = Table::new("rules");
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct StoredRule {
     view: ViewSource,
     parties: Vec<String>,
@@ -23,6 +23,18 @@ struct StoredRule {
     models: Vec<String>,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     table: String,
+    #[serde(default)]
+    only: Vec<String>,
+    #[serde(default)]
+    without: Vec<String>,
+    #[serde(default)]
+    review: bool,
+    /// The patterns of what waits for approval.
+    #[serde(default)]
+    held: Vec<String>,
+    /// All that it selects waits for approval.
+    #[serde(default)]
+    paused: bool,
 }
 
 /// Gives a selection to an audience.
@@ -30,13 +42,27 @@ pub struct Rule {
     pub name: String,
     pub view: Arc<CompiledView>,
     pub audience: Audience,
+    /// All that it keeps back, beside what its view reduces.
     pub hidden: Vec<Pattern>,
+    /// The patterns that name what to hide, its view's included, each with its text.
+    named: Vec<(String, Vec<Pattern>)>,
+    /// Those that name all that may leave, unless there is none.
+    only: Vec<Pattern>,
     stored: StoredRule,
+}
+
+/// The pattern for all of a set, whose name may be empty.
+pub(super) fn whole_set(name: &str) -> String {
+    if name.trim_matches('.').is_empty() { format!("{name}.*") } else { name.into() }
 }
 
 impl Rule {
     /// Checks a rule from a user, whose view is already compiled.
-    pub fn new(rule: v1::ShareRule, view: Arc<CompiledView>) -> Result<Rule> {
+    pub fn new(
+        rule: v1::ShareRule,
+        limits: v1::RuleLimits,
+        view: Arc<CompiledView>,
+    ) -> Result<Rule> {
         names::check("share rule", &rule.name)?;
         rule.parties.iter().try_for_each(|party| names::check_party(party))?;
         rule.models.iter().try_for_each(|model| names::check("model", model))?;
@@ -46,23 +72,64 @@ impl Rule {
             hidden: rule.hidden,
             models: rule.models,
             table: rule.table,
+            only: limits.only,
+            without: limits.without,
+            review: limits.review,
+            held: Vec::new(),
+            paused: false,
         };
         Rule::of(rule.name, stored, view)
     }
 
     fn of(name: String, stored: StoredRule, view: Arc<CompiledView>) -> Result<Rule> {
-        let hidden =
-            stored.hidden.iter().map(|text| Rule::patterns(text)).collect::<Result<Vec<_>>>()?;
+        let with_text = |text: &String| Ok((text.clone(), Rule::patterns(text)?));
+        let mut named = stored.hidden.iter().map(with_text).collect::<Result<Vec<_>>>()?;
+        let only = Rule::all_patterns(&stored.only)?;
+        let mut hidden = Vec::from_iter(named.iter().flat_map(|(_, patterns)| patterns.clone()));
+        for text in &stored.held {
+            hidden.push(text.parse().map_err(Error::internal)?);
+        }
+        for kind in &stored.without {
+            hidden.push(Pattern::kind(kind.parse().map_err(Error::bad_input)?));
+        }
+        hidden.extend((!only.is_empty()).then(|| Pattern::only(only.clone())));
+        let dropped = view.reduction().dropped_properties();
+        named.extend((!dropped.is_empty()).then(|| ("drop_properties".into(), dropped)));
         Ok(Rule {
             name,
             view,
             audience: Audience::of(&stored.parties),
-            hidden: hidden.concat(),
+            hidden,
+            named,
+            only,
             stored,
         })
     }
 
-    /// What one `--hide` stands for. A name without a dot may be a set's or a property's.
+    /// The same rule, holding back these patterns or everything. It is this very one if it does so already.
+    pub fn holding(self: &Arc<Self>, held: Vec<String>, paused: bool) -> Result<Arc<Rule>> {
+        self.with(StoredRule { held, paused, ..self.stored.clone() })
+    }
+
+    /// The same rule after a model was renamed.
+    pub fn following(self: &Arc<Self>, old: &str, new: &str) -> Result<Arc<Rule>> {
+        let models =
+            self.stored.models.iter().map(|name| if name == old { new } else { name }.into());
+        self.with(StoredRule { models: models.collect(), ..self.stored.clone() })
+    }
+
+    fn with(self: &Arc<Self>, stored: StoredRule) -> Result<Arc<Rule>> {
+        match stored == self.stored {
+            true => Ok(self.clone()),
+            false => Rule::of(self.name.clone(), stored, self.view.clone()).map(Arc::new),
+        }
+    }
+
+    pub fn all_patterns(texts: &[String]) -> Result<Vec<Pattern>> {
+        Ok(texts.iter().map(|text| Rule::patterns(text)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// What one `--hide` or `--only` stands for. A name without a dot may be a set's or a property's.
     pub fn patterns(text: &str) -> Result<Vec<Pattern>> {
         let mut patterns = vec![text.parse().map_err(Error::bad_input)?];
         if !text.contains('.') {
@@ -81,14 +148,75 @@ impl Rule {
 
     /// For the audit log.
     pub fn describe(&self) -> String {
-        let StoredRule { view, parties, hidden, models, table } = &self.stored;
+        let StoredRule { view, parties, hidden, models, table, only, without, review, .. } =
+            &self.stored;
         let list = |names: &[String], none: &str| {
             if names.is_empty() { none.into() } else { names.join(", ") }
         };
         let (parties, hidden, models) =
             (list(parties, "all parties"), list(hidden, "nothing"), list(models, "all models"));
         let models = if table.is_empty() { models } else { format!("the table {table}") };
-        format!("{}: {} of {models} with {parties}, hiding {hidden}", self.name, view.name)
+        let limits = [("only", only), ("without", without)]
+            .into_iter()
+            .filter(|(_, names)| !names.is_empty());
+        let limits =
+            String::from_iter(limits.map(|(word, names)| format!(", {word} {}", names.join(", "))));
+        let review = if *review { ", under review" } else { "" };
+        format!(
+            "{}: {} of {models} with {parties}, hiding {hidden}{limits}{review}",
+            self.name, view.name
+        )
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.stored.paused
+    }
+
+    pub fn is_reviewed(&self) -> bool {
+        self.stored.review
+    }
+
+    pub fn reduces(&self) -> bool {
+        !self.view.reduction().is_empty()
+    }
+
+    /// Whether it names this model, as opposed to applying to all.
+    pub fn names_model(&self, model: &str) -> bool {
+        self.stored.models.iter().any(|named| named == model)
+    }
+
+    /// The texts of the patterns that hide this property by name.
+    pub fn hiding<'r>(&'r self, set: &'r str, property: &'r str) -> impl Iterator<Item = &'r str> {
+        let hides = move |pattern: &Pattern| pattern.hides(set, property);
+        self.named
+            .iter()
+            .filter(move |(_, patterns)| patterns.iter().any(hides))
+            .map(|(text, _)| &text[..])
+    }
+
+    pub fn hides_by_name(&self) -> bool {
+        !self.named.is_empty()
+    }
+
+    /// Whether it keeps back a property, whatever is approved.
+    pub fn hides(&self, set: &str, property: &str) -> bool {
+        let is_allowed =
+            self.only.is_empty() || self.only.iter().any(|only| only.hides(set, property));
+        !is_allowed || self.hiding(set, property).next().is_some()
+    }
+
+    pub fn hides_kind(&self, kind: Kind) -> bool {
+        self.hidden.contains(&Pattern::kind(kind))
+    }
+
+    /// Its patterns with those of what waits, for a party that is to go on by them.
+    pub fn hidden_texts(&self) -> Vec<String> {
+        [&self.stored.hidden[..], &self.stored.held].concat()
+    }
+
+    pub fn limits(&self) -> v1::RuleLimits {
+        let StoredRule { only, without, review, .. } = &self.stored;
+        v1::RuleLimits { only: only.clone(), without: without.clone(), review: *review }
     }
 
     /// Whether it shares objects of a model.
@@ -103,10 +231,13 @@ impl Rule {
     }
 
     /// Whether it keeps back a column of its table: by `Table.Column`, or by the column's name alone.
-    pub fn hides_column(&self, column: &str) -> bool {
+    /// One that links the rows need not be in `--only`.
+    pub fn hides_column(&self, column: &str, is_key: bool) -> bool {
         let table = &self.stored.table;
         let names = [&format!("{table}.{column}"), table, column];
-        self.hidden.iter().any(|pattern| names.iter().any(|name| pattern.matches(name)))
+        let matches = |pattern: &Pattern| names.iter().any(|name| pattern.matches(name));
+        self.hidden.iter().any(matches)
+            || !(is_key || self.only.is_empty() || self.only.iter().any(matches))
     }
 
     pub fn to_wire(&self) -> v1::ShareRule {
@@ -166,7 +297,11 @@ mod tests {
         ] {
             let rule =
                 v1::ShareRule { table: "Bill".into(), hidden: strings(&[pattern]), ..named("r") };
-            assert_eq!(party.rule("all", rule).unwrap().hides_column("Price"), hides, "{pattern}");
+            assert_eq!(
+                party.rule("all", rule).unwrap().hides_column("Price", false),
+                hides,
+                "{pattern}"
+            );
         }
     }
 

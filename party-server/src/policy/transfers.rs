@@ -21,7 +21,12 @@ pub struct Fingerprint(u64);
 impl Fingerprint {
     pub fn of(rule: &Rule) -> Fingerprint {
         let wire = rule.to_wire();
-        let lists = [wire.parties, wire.hidden, wire.models].map(|list| list.join("\n"));
+        let (limits, mut lists) = (rule.limits(), vec![wire.parties, wire.hidden, wire.models]);
+        // Stores have the fingerprints of rules without limits.
+        if limits != Default::default() {
+            lists.extend([limits.only, limits.without, vec![limits.review.to_string()]]);
+        }
+        let lists = Vec::from_iter(lists.iter().map(|list| list.join("\n")));
         let text = [rule.name.clone(), rule.view.source().text.clone(), lists.join("\0")];
         Fingerprint(u128::from_be_bytes(Hash::of(text.join("\0").as_bytes()).0) as u64)
     }
@@ -64,8 +69,11 @@ pub struct Giving {
     /// The party leaves the project once it is given.
     #[serde(rename = "is_farewell")]
     pub is_leaving: bool,
-    /// The names of the property sets that are handed over.
+    /// The patterns of the property sets that are handed over, or of their properties where some stay.
     pub property_sets: BTreeSet<String>,
+    /// Those that stay, each with its set.
+    #[serde(default)]
+    pub kept_back: BTreeSet<(String, String)>,
     /// The giver's last change as their owner, once they are given and if it is known.
     #[serde(default)]
     pub last_change: Option<u64>,
@@ -201,6 +209,23 @@ impl TransferRecords {
         last.map(|last| &last.party[..])
     }
 
+    /// Whether a property stayed here when the rest of its set went with the object.
+    pub fn is_kept_back(&self, id: &ObjectId, set: &str, property: &str) -> bool {
+        let Some(Stage::Given(giving)) = self.last.get(id).map(|last| &last.stage) else {
+            return false;
+        };
+        giving
+            .kept_back
+            .iter()
+            .any(|kept| (&kept.0[..], &kept.1[..]) == (set.trim(), property.trim()))
+    }
+
+    pub fn has_kept_back(&self) -> bool {
+        self.at(|stage| matches!(stage, Stage::Given(giving) if !giving.kept_back.is_empty()))
+            .next()
+            .is_some()
+    }
+
     pub fn is_received(&self, id: &ObjectId) -> bool {
         self.last.get(id).is_some_and(|last| matches!(last.stage, Stage::Taken(_)))
     }
@@ -250,6 +275,21 @@ impl TransferRecords {
 
     fn at(&self, is_stage: fn(&Stage) -> bool) -> impl Iterator<Item = &Transfer> {
         self.transfers.values().map(|transfer| &**transfer).filter(move |t| is_stage(&t.stage))
+    }
+}
+
+impl Taking {
+    /// The same after a model was renamed, which gives the rules that name it these other fingerprints.
+    pub fn following(
+        mut self,
+        old: &str,
+        new: &str,
+        rules: &[(Fingerprint, Fingerprint)],
+    ) -> Taking {
+        self.models.iter_mut().filter(|name| *name == old).for_each(|name| *name = new.into());
+        let barred = Vec::from_iter(rules.iter().filter(|(was, _)| self.barred.contains(was)));
+        self.barred.extend(barred.into_iter().map(|(_, is)| is));
+        self
     }
 }
 

@@ -37,7 +37,7 @@ pub struct Building {
     /// By source.
     pub(crate) origins: Vec<Origin>,
     links: Arc<Links>,
-    claims: Arc<Claims>,
+    pub(super) claims: Arc<Claims>,
     pub(crate) context: Context,
     pub(crate) warnings: Vec<Warning>,
     /// Holding these keeps their content in the store.

@@ -7,7 +7,7 @@ use futures::future::join_all;
 use ifcfed_client::{Error, Result, pieces};
 use ifcfed_federation::{Federation, Options, Source};
 use ifcfed_ifc::{Class, Graph, Model, ObjectId, Scratch};
-use ifcfed_mvd::extract::stand_in;
+use ifcfed_mvd::extract::{Inventory, stand_in};
 use ifcfed_mvd::{Context, Question, View};
 use ifcfed_proto::v1::{FetchRequest, MatchRequest, Member, Warning};
 use tokio::runtime::Handle;
@@ -17,6 +17,7 @@ use crate::delivery::Delivery;
 use crate::errors::{blocking, content, uncombinable, unevaluable};
 use crate::models::State;
 use crate::policy::Claim;
+use crate::policy::reach::Name;
 use crate::replicas::Replica;
 use crate::views::questions;
 use crate::views::wire::to_wire;
@@ -39,6 +40,23 @@ impl OtherOwners {
     /// The party that has shared this object itself.
     pub fn holder_of(&self, id: &ObjectId) -> Option<&str> {
         self.by_owner.iter().find(|(_, held)| held.holds(id)).map(|(owner, _)| owner.as_str())
+    }
+
+    /// The properties that each party has on an object.
+    pub fn properties_of(&self, id: &ObjectId) -> Result<Vec<(&str, BTreeSet<Name>)>> {
+        let models = self
+            .by_owner
+            .iter()
+            .flat_map(|(party, held)| held.models.iter().map(move |(_, model)| (party, model)));
+        let holding = models.filter(|(_, model)| model.get(id).is_some());
+        holding
+            .map(|(party, model)| {
+                Ok((
+                    &party[..],
+                    Inventory::of_properties(model).of(id).map_err(content)?.properties,
+                ))
+            })
+            .collect()
     }
 
     /// Those of their models that have a part in the file, joined to the storeys of `own`.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use ifcfed_client::Result;
 use ifcfed_federation::Options;
-use ifcfed_ifc::ObjectId;
-use ifcfed_proto::v1::{IndexEntry, Member, Scope};
+use ifcfed_ifc::{Model, ObjectId};
+use ifcfed_proto::v1::{IndexEntry, LostClaims, Member, Scope};
 use ifcfed_tables::Table;
 use tokio::runtime::Handle;
 
@@ -24,12 +24,30 @@ impl Project for Reader {
         Handle::current().block_on(self.membership.controller().look_up(keys))
     }
 
+    fn find_owners(&self, keys: Vec<String>) -> Result<Vec<LostClaims>> {
+        Handle::current().block_on(self.membership.controller().find_owners(keys))
+    }
+
+    fn versions_of(&self, objects: Vec<ObjectId>) -> Result<Vec<(String, Model)>> {
+        let scope = Scope { allow_partial: true, ..Scope::default() };
+        let building = self.gather_objects(Needs { scope, objects, ..Needs::default() })?;
+        let delivered = building
+            .origins
+            .iter()
+            .filter_map(|origin| Some((origin.owner.clone(), origin.delivered.clone()?)));
+        Ok(delivered.collect())
+    }
+
     fn change_at(&self, tag: &str) -> Result<u64> {
         Ok(self.records.tags().find(tag)?.change_of(self.membership.name()))
     }
 
-    fn replicated(&self) -> Vec<Delivery> {
-        self.replicas.all().iter().map(|replica| replica.delivery.clone()).collect()
+    fn replicated(&self) -> Vec<(String, Delivery)> {
+        self.replicas
+            .all()
+            .iter()
+            .map(|replica| (replica.owner.clone(), replica.delivery.clone()))
+            .collect()
     }
 
     fn selected_rows(

@@ -17,8 +17,10 @@ impl Building {
             for found in federation.references_of(at).map_err(content)? {
                 let target = ObjectId::from_key(&found.target);
                 let owner = self.supplier_of(&target);
-                // A stand-in comes of a check-out, which had the object.
-                let was_there = source.model.get(&target).is_some_and(|entry| entry.stand_in);
+                // A stand-in comes of a check-out, which had the object. A shadow has lost its claim to it.
+                let was_there = source.model.get(&target).is_some_and(|entry| {
+                    entry.stand_in || self.claims.foreign_owner(&target).is_some()
+                });
                 let state = match owner {
                     Some(_) => ReferenceState::Resolved,
                     None if was_there || was_seen(&found.target) => ReferenceState::Orphaned,

@@ -26,6 +26,10 @@ pub fn put_provenance(batch: &mut Batch, history: &ObjectHistory) {
     batch.put_bytes(&provenance_key(&history.key), &history.encode_to_vec());
 }
 
+pub fn delete_provenance(batch: &mut Batch, id: &ObjectId) {
+    batch.delete_bytes(&provenance_key(id.key()));
+}
+
 fn provenance_key(key: &str) -> Vec<u8> {
     PROVENANCE.key([key, "\0"].concat())
 }
@@ -48,11 +52,22 @@ pub fn read(
     store.scan(&prefix(offer), |_, row| visit(decode(row)?))
 }
 
-pub fn delete(store: &Store, batch: &mut Batch, offer: &str) -> Result<()> {
-    store.scan(&prefix(offer), |number, _| {
-        batch.delete_bytes(&[&prefix(offer), number].concat());
+/// Whether the stored package of an offer has objects of the model with this number.
+pub fn has_model(store: &Store, offer: &str, number: u32) -> Result<bool> {
+    let mut found = false;
+    read(store, offer, |piece| {
+        found |= piece
+            .parcel
+            .iter()
+            .flat_map(|parcel| &parcel.objects)
+            .any(|object| object.model == number);
         Ok(())
     })
+    .map(|()| found)
+}
+
+pub fn delete(store: &Store, batch: &mut Batch, offer: &str) -> Result<()> {
+    store.delete_all(batch, &prefix(offer))
 }
 
 /// Takes deleted pieces off the disk.

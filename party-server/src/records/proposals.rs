@@ -61,6 +61,10 @@ impl Proposal {
         store.get(&PROPOSALS, id)?.ok_or_else(|| unknown(id))
     }
 
+    pub fn is_decided(&self) -> bool {
+        matches!(self.state, Progress::Accepted | Progress::Rejected)
+    }
+
     pub fn to_wire(&self) -> v1::Proposal {
         let Proposal { id, proposer, owner, author, message, reply, .. } = self.clone();
         let (created_ms, objects, state) =

@@ -105,9 +105,15 @@ impl OwnTables {
     /// Stores a table's next version.
     pub fn put(&self, author: &str, name: &str, table: &Table) -> Result<StoredVersion> {
         let mut commit = self.models.begin();
+        let last = self.versions(Some(name))?.pop();
+        commit.review_table(
+            name,
+            last.as_ref().map_or(&[], |last| &last.columns),
+            &table.columns,
+        )?;
         let version = StoredVersion {
             name: name.into(),
-            number: self.versions(Some(name))?.last().map_or(0, |last| last.number) + 1,
+            number: last.map_or(0, |last| last.number) + 1,
             change: commit.state().change,
             author: author.into(),
             time_ms: now_ms(),

@@ -13,15 +13,16 @@ use crate::backup::Backups;
 use crate::calls::Calls;
 use crate::config::Config;
 use crate::coordination::Coordination;
-use crate::editing::{Editing, History, Inbox, Outbox, Review, Watches};
+use crate::editing::{Editing, History, Inbox, Outbox, Removal, Review, Watches};
 use crate::linked_tables::LinkedTables;
 use crate::membership::Membership;
 use crate::models::Models;
+use crate::ownership::Ownership;
 use crate::reading::{OfferedTables, Reader};
 use crate::records::Records;
 use crate::replicas::Replicas;
 use crate::rules::Rules;
-use crate::sharing::{ClaimWait, PeerViews, Project, Projections, Publisher, Registrar};
+use crate::sharing::{ClaimWait, PeerViews, Project, Projections, Publisher, Registrar, Shadows};
 use crate::status::Reporter;
 use crate::store::Store;
 use crate::transfer::{Freezer, Offers, Transfers};
@@ -79,8 +80,19 @@ impl Parts {
         let peer_views =
             Arc::new(PeerViews::new(&store, &compiler, records.tables(), &projections));
 
+        let shadows = Arc::new(Shadows::new(&models, &membership, &project));
+        let claims = ClaimWait::new(&membership, &registrar, &shadows);
+        let removal = Arc::new(Removal::new(&store, &models, &records, &claims));
         let outbox = Arc::new(Outbox::new(&store, &models, &membership, &calls, &peer_views));
-        let editing = Arc::new(Editing::new(&store, &models, &views, &reader, &replicas, &outbox));
+        let editing = Arc::new(Editing::new(
+            &store,
+            &models,
+            &views,
+            &reader,
+            &replicas,
+            &outbox,
+            &projections,
+        ));
         let coordination =
             Arc::new(Coordination::new(&store, &models, &membership, &records, &reader, &replicas));
         let transfers = Arc::new(Transfers::new(
@@ -95,6 +107,8 @@ impl Parts {
 
         let background = vec![
             registrar.clone().run().boxed(),
+            shadows.run().boxed(),
+            removal.clone().run().boxed(),
             replicas.clone().run().boxed(),
             peer_views.clone().run(membership.clone(), registrar.large_shares()).boxed(),
             offered.clone().run().boxed(),
@@ -106,7 +120,7 @@ impl Parts {
         let peers = PeerApi {
             membership: membership.clone().into(),
             views: peer_views.into(),
-            claims: ClaimWait::new(&registrar).into(),
+            claims: claims.clone().into(),
             inbox: Inbox::new(&store, &models, &limits.files).into(),
             freezer: Freezer::new(&models, controller).into(),
             tasks: tasks.clone(),
@@ -129,11 +143,15 @@ impl Parts {
                 &models,
                 &membership,
                 &registrar,
+                &claims,
+                &projections,
                 &replicas,
                 transfers.settling(),
                 &tasks,
             )
             .into(),
+            ownership: Ownership::new(&models, &views, &registrar, &claims).into(),
+            removal: removal.into(),
             review: Review::new(&store, &models, &projections, &limits.files).into(),
             rules: Rules::new(
                 &models,
@@ -142,6 +160,8 @@ impl Parts {
                 records.tables(),
                 &offered,
                 &projections,
+                &registrar,
+                &claims,
             )
             .into(),
             tables: LinkedTables::new(&models, &views, records.tables(), &offered, &reader).into(),

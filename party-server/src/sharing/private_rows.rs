@@ -30,7 +30,7 @@ impl Projections {
                 "{name}.{key} links the rows, so it cannot be hidden"
             )));
         } else if !rule.hidden.is_empty()
-            && !table.columns.iter().any(|column| rule.hides_column(column))
+            && !table.columns.iter().any(|column| rule.hides_column(column, true))
         {
             return Err(Error::bad_input(format!(
                 "no column of {name} is hidden by these patterns"
@@ -61,13 +61,24 @@ impl Projections {
                         owner == peer || audience.includes(peer)
                     }
                     Some(_) => false,
-                    None => replicas.iter().any(|replica| replica.holds(id)),
+                    None => replicas.iter().any(|(_, replica)| replica.holds(id)),
                 }
         };
         let link =
             Link::new(table.clone(), &Context::default(), &|id| id.into()).map_err(bad_table)?;
         let (mut private, deleted) = (vec![false; table.rows.len()], self.deleted()?);
-        for own in state.models.values().chain(state.published()) {
+        let published = state.published();
+        let drafts = state.models.values().filter(|own| own.revision.is_draft());
+        // A draft must not take away a row of an object that the peer sees.
+        let mut is_of_seen = vec![false; table.rows.len()];
+        for (_, model) in visible.iter().filter(|_| !state.behind_drafts.is_empty()) {
+            let linked = link.matches(model, &model.ids()).map_err(unevaluable)?;
+            is_of_seen
+                .iter_mut()
+                .zip(linked)
+                .for_each(|(is_of_seen, ids)| *is_of_seen |= !ids.is_empty());
+        }
+        for own in published.into_iter().chain(drafts) {
             let is_private = |id: &ObjectId| {
                 own.model
                     .get(id)
@@ -77,13 +88,15 @@ impl Projections {
             let mut ids = if table.global_ids().is_some() { Vec::new() } else { own.model.ids() };
             ids.retain(is_private);
             let linked = link.matches(&own.model, &ids).map_err(unevaluable)?;
-            for ((private, row), linked) in private.iter_mut().zip(&table.rows).zip(linked) {
+            for (((private, row), linked), is_of_seen) in
+                private.iter_mut().zip(&table.rows).zip(linked).zip(&is_of_seen)
+            {
                 let texts = row.cells.iter().filter_map(|cell| cell.as_str());
                 let mut words = texts.flat_map(|text| {
                     text.split(|c: char| !c.is_alphanumeric() && !"_$".contains(c)).chain([text])
                 });
-                *private |=
-                    !linked.is_empty() || words.any(|word| is_private(&ObjectId::new(word)));
+                *private |= !(linked.is_empty() || *is_of_seen && own.revision.is_draft())
+                    || words.any(|word| is_private(&ObjectId::new(word)));
             }
         }
         Ok(private)
@@ -111,7 +124,7 @@ impl Projections {
         let replicas = self.project.replicated();
         // The controller must not hear of an own object, which may be private.
         let is_foreign = |id: &&str| {
-            !is_held(id) || replicas.iter().any(|replica| replica.holds(&ObjectId::new(id)))
+            !is_held(id) || replicas.iter().any(|(_, replica)| replica.holds(&ObjectId::new(id)))
         };
         let ids: BTreeSet<&str> =
             table.global_ids().into_iter().flatten().filter(is_foreign).collect();
@@ -129,5 +142,5 @@ impl Projections {
 
 pub(super) fn hidden_key<'t>(rule: &Rule, table: &'t Table) -> Option<&'t String> {
     let mut keys = table.on.iter().filter_map(|on| table.columns.get(table.position(&on.column)?));
-    keys.find(|column| rule.hides_column(column))
+    keys.find(|column| rule.hides_column(column, true))
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use ifcfed_client::Result;
-use ifcfed_proto::v1::{IndexEntry, Member, Scope};
+use ifcfed_ifc::{Model, ObjectId};
+use ifcfed_proto::v1::{IndexEntry, LostClaims, Member, Scope};
 use ifcfed_tables::Table;
 
 use crate::delivery::Delivery;
@@ -17,11 +18,17 @@ pub trait Project: Send + Sync {
     /// The index's entries for those of these keys that it has.
     fn look_up(&self, keys: Vec<String>) -> Result<Vec<IndexEntry>>;
 
+    /// The owners of those of these ids that have one, also where it does not show them to this party.
+    fn find_owners(&self, keys: Vec<String>) -> Result<Vec<LostClaims>>;
+
+    /// The other parties' models, as far as they have these objects and can be reached.
+    fn versions_of(&self, ids: Vec<ObjectId>) -> Result<Vec<(String, Model)>>;
+
     /// This party's change number at a project tag.
     fn change_at(&self, tag: &str) -> Result<u64>;
 
     /// The objects that this party holds of each owner.
-    fn replicated(&self) -> Vec<Delivery>;
+    fn replicated(&self) -> Vec<(String, Delivery)>;
 
     /// For each row, whether a view selects an object that it is linked to, whoever owns that.
     fn selected_rows(

@@ -8,9 +8,10 @@ use ifcfed_mvd::Result;
 use ifcfed_mvd::extract::{Carriage, MAX_PORTIONS, Portion, Purpose};
 
 use super::publication::{Grant, Publication, PublishedModel};
+use super::shadows;
 use super::tracking::{Inputs, Tracked};
 use crate::objects::only_stands_in;
-use crate::policy::{Claim, Claims, Fingerprint};
+use crate::policy::{Claim, Claims, Copies, Fingerprint};
 use crate::views::Selected;
 
 /// How to treat an object whose claim the controller has yet to decide.
@@ -33,6 +34,7 @@ struct Projected {
 #[derive(Clone, Default)]
 pub struct Projection {
     claims: Arc<Claims>,
+    copies: Arc<Copies>,
     /// The change that made each model's revision.
     revisions: Vec<u64>,
     models: Vec<Projected>,
@@ -46,7 +48,7 @@ impl Projection {
         party: &str,
         undecided: Undecided,
     ) -> Result<Projection> {
-        let claims = &publication.state.claims;
+        let (claims, copies) = (&publication.state.claims, &publication.state.copies);
         let revisions: Vec<u64> =
             publication.models.iter().map(|m| m.own.revision.change).collect();
         let mut models = Vec::new();
@@ -61,8 +63,10 @@ impl Projection {
             }
             let number = own.revision.model_number;
             let earlier = self.models.iter().find(|earlier| earlier.number == number);
-            let earlier =
-                earlier.filter(|_| Arc::ptr_eq(&claims.transfers, &self.claims.transfers));
+            let earlier = earlier.filter(|_| {
+                Arc::ptr_eq(&claims.transfers, &self.claims.transfers)
+                    && Arc::ptr_eq(copies, &self.copies)
+            });
             // A rule makes up to three portions. Leaving out the empty ones renumbers the others.
             let is_crowded = 3 * grants.len() > MAX_PORTIONS;
             let earlier = earlier.filter(|_| !is_crowded);
@@ -94,18 +98,25 @@ impl Projection {
                     Some(others) => !others.contains(id),
                     None => own.model.get(id).is_some_and(|entry| owns(entry)),
                 };
-                let mut portions = portions(&grants, claims, party, &is_own);
+                let is_received =
+                    claims.transfers.received_models().contains(&own.revision.model[..]);
+                let mut portions = portions(&grants, claims, party, &is_own, is_received);
                 portions.retain(|p| !is_crowded || !p.ids.is_empty() || !p.annotated.is_empty());
                 let purpose = Purpose::Share { is_foreign: &|id| !is_own(id) };
                 // An own object may have another party's type, part or opening.
                 let is_withheld = |id: &ObjectId| !is_own(id) && !claims.lets_see(party, id);
-                Carriage::withholding(&own.model, portions, purpose, &is_withheld)
+                let carriage = Carriage::withholding(&own.model, portions, purpose, &is_withheld)?;
+                Ok(carriage.hiding_also(shadows::hidden_in(
+                    &publication.state,
+                    &own.model,
+                    &is_own,
+                )))
             };
             let tracked =
                 Tracked::of(&own.model, earlier.map(|earlier| &earlier.tracked), inputs, carry)?;
             models.push(Projected { number, grants, tracked });
         }
-        Ok(Projection { claims: claims.clone(), revisions, models })
+        Ok(Projection { claims: claims.clone(), copies: copies.clone(), revisions, models })
     }
 
     /// The models that have anything in them, by number, in order of priority.
@@ -139,13 +150,17 @@ fn portions(
     claims: &Claims,
     party: &str,
     is_own: &dyn Fn(&ObjectId) -> bool,
+    is_received_model: bool,
 ) -> Vec<Portion> {
     let transfers = &claims.transfers;
     let may_see = |id: &&ObjectId| !is_own(id) && claims.lets_see(party, id);
     let (mut portions, mut of_given) = (Vec::new(), Vec::new());
     for Grant { rule, selected, ids, .. } in grants {
         let is_inherited = transfers.inherited_by(Fingerprint::of(rule)).is_some();
-        let annotated = selected.ids.iter().filter(|_| !is_inherited).filter(may_see).cloned();
+        // A received copy that another has overridden is no addition: it may hold what came with hidden properties.
+        let is_addition =
+            |id: &&ObjectId| !(is_inherited || is_received_model && transfers.is_received(id));
+        let annotated = selected.ids.iter().filter(is_addition).filter(may_see).cloned();
         let (given, annotated) = annotated.partition(|id| transfers.given_to(id).is_some());
         let whole = ids.iter().filter(|id| is_own(id)).cloned().collect();
         portions.push(Portion {

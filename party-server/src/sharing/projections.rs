@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use ifcfed_client::Result;
+use ifcfed_client::{Error, Result};
 use ifcfed_ifc::{Model, ObjectId};
 use parking_lot::Mutex;
 
 use super::project::Project;
 use super::projection::{Projection, Undecided};
 use super::publication::{Publication, Publisher};
-use crate::errors::unevaluable;
+
 use crate::models::Models;
+use crate::policy::Rule;
 
 /// Tells the party's own users and use cases what a peer may see. It sends nothing.
 pub struct Projections {
@@ -20,6 +21,8 @@ pub struct Projections {
     pub(super) project: Arc<dyn Project>,
     /// By the first of the peers that the rules and the index treat alike.
     kept: Mutex<HashMap<String, Arc<Mutex<Projection>>>>,
+    /// The rules for tables that failed when a peer last asked, and why.
+    pub(super) table_faults: Mutex<Vec<(Arc<Rule>, String)>>,
 }
 
 impl Projections {
@@ -33,6 +36,7 @@ impl Projections {
             publisher: publisher.clone(),
             project: project.clone(),
             kept: Mutex::default(),
+            table_faults: Mutex::default(),
         }
     }
 
@@ -64,8 +68,14 @@ impl Projections {
         let shared = kept.entry(first.clone()).or_default().clone();
         drop(kept);
         let mut shared = shared.lock();
-        *shared = shared.advanced(publication, &first, Undecided::Withheld).map_err(unevaluable)?;
+        *shared = shared.advanced(publication, &first, Undecided::Withheld).map_err(for_peer)?;
         Ok(shared.clone())
+    }
+
+    pub(super) fn note_table_fault(&self, rule: &Arc<Rule>, fault: Option<&Error>) {
+        let mut faults = self.table_faults.lock();
+        faults.retain(|(other, _)| other.name != rule.name);
+        faults.extend(fault.map(|error| (rule.clone(), error.message.clone())));
     }
 
     pub(super) fn forget(&self, peer: &str) {
@@ -77,4 +87,10 @@ impl Projections {
     pub(super) fn kept_for(&self) -> std::collections::BTreeSet<String> {
         self.kept.lock().keys().cloned().collect()
     }
+}
+
+/// The cause could quote a rule, or name what the peer may not see.
+pub(super) fn for_peer(error: ifcfed_mvd::Error) -> Error {
+    tracing::error!("a peer's view of the models cannot be made: {error}");
+    Error::internal("the owner cannot work out what it shares; its log says why")
 }

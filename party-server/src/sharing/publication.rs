@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use ifcfed_client::Result;
+use ifcfed_client::{Error, Result};
 use ifcfed_ifc::{Class, Model, ObjectId};
-use ifcfed_mvd::extract::{Carriage, Level, Portion, Purpose, keeps_structure};
+use ifcfed_mvd::extract::{Carriage, Extraction, Level, Portion, Purpose, keeps_structure};
 use parking_lot::Mutex;
 
 use crate::errors::unevaluable;
@@ -41,6 +41,15 @@ pub struct PublishedModel {
     pub grants: Vec<Grant>,
 }
 
+/// A rule that cannot be evaluated on a model, and so gives nothing of it.
+pub struct Fault {
+    pub rule: Arc<Rule>,
+    pub model: String,
+    pub cause: Error,
+    /// The change that made the revision.
+    revision: u64,
+}
+
 /// An object that some rule would give away.
 #[derive(Clone, PartialEq, Eq)]
 pub struct WantedClaim {
@@ -61,6 +70,7 @@ pub struct Publication {
     pub wanted: Arc<WantedClaims>,
     /// Whether the controller has yet to say who owns some of them.
     pub is_undecided: bool,
+    pub faults: Vec<Fault>,
 }
 
 impl Publication {
@@ -68,6 +78,7 @@ impl Publication {
     pub fn of(state: Arc<State>, earlier: &Publication) -> Result<Publication> {
         let (published, transfers) = (state.published(), &state.claims.transfers);
         let has_same_transfers = Arc::ptr_eq(transfers, &earlier.state.claims.transfers);
+        let mut faults = Vec::new();
         let publish = |own: &Arc<OwnModel>| {
             let stands = |id: &ObjectId| stands_in_model(published.iter().copied(), own, id);
             let before = earlier
@@ -75,10 +86,27 @@ impl Publication {
                 .iter()
                 .filter(|_| has_same_transfers)
                 .find(|m| m.own.revision.model_number == own.revision.model_number);
-            let rules = state.rules.values().filter(|rule| rule.applies_to(&own.revision.model));
-            let grants = rules
-                .map(|rule| Grant::of(rule, &own.model, before, transfers, &stands))
-                .collect::<ifcfed_mvd::Result<_>>()?;
+            let (mut grants, name, revision) =
+                (Vec::new(), &own.revision.model, own.revision.change);
+            for rule in
+                state.rules.values().filter(|rule| rule.applies_to(name) && !rule.is_paused())
+            {
+                let is_known = |fault: &&Fault| {
+                    Arc::ptr_eq(&fault.rule, rule)
+                        && (&fault.model, fault.revision) == (name, revision)
+                };
+                let cause = match earlier.faults.iter().find(is_known) {
+                    Some(fault) => fault.cause.clone(),
+                    None => match Grant::of(rule, &own.model, before, transfers, &stands) {
+                        Err(ifcfed_mvd::Error::View(cause)) => Error::bad_input(cause),
+                        outcome => {
+                            grants.push(outcome?);
+                            continue;
+                        }
+                    },
+                };
+                faults.push(Fault { rule: rule.clone(), model: name.clone(), cause, revision });
+            }
             Ok(PublishedModel { own: own.clone(), grants })
         };
         let models: Vec<_> = published
@@ -104,7 +132,11 @@ impl Publication {
             true => earlier.is_undecided,
             false => wanted.keys().any(|id| state.claims.get(id).is_none()),
         };
-        Ok(Publication { state, models, wanted, is_undecided })
+        Ok(Publication { state, models, wanted, is_undecided, faults })
+    }
+
+    pub fn grants(&self) -> impl Iterator<Item = &Grant> {
+        self.models.iter().flat_map(|model| &model.grants)
     }
 
     /// Whether this model's copy of an object is the one that stands among the party's own.
@@ -121,8 +153,7 @@ impl Publication {
 
     /// The classes of which a party may see objects.
     pub fn classes_for(&self, party: &str) -> BTreeSet<Class> {
-        let grants = self.models.iter().flat_map(|model| &model.grants);
-        grants
+        self.grants()
             .filter(|grant| grant.rule.audience.includes(party))
             .flat_map(|g| g.reach.classes.clone())
             .collect()
@@ -161,7 +192,7 @@ impl Grant {
 
     /// Carries these objects as the far ends of relationships, without their properties.
     pub fn far_ends(&self, annotated: Vec<ObjectId>) -> Portion {
-        let hidden = "*".parse().into_iter().collect();
+        let hidden = "*".parse().into_iter().chain(self.rule.hidden.clone()).collect();
         Portion { annotated, hidden, ..Portion::of_view(&self.rule.view, Vec::new()) }
     }
 
@@ -194,11 +225,16 @@ impl Grant {
         {
             return Ok(Grant { selected, ..earlier.clone() });
         }
-        let carriage = Carriage::new(
+        let portion = Portion::of_view(&rule.view, ids.iter().cloned().collect());
+        let carriage = Arc::new(Carriage::new(
             model,
-            vec![Portion::of_view(&rule.view, ids.iter().cloned().collect())],
+            vec![portion],
             Purpose::Share { is_foreign: &|_| false },
-        )?;
+        )?);
+        if rule.reduces() {
+            // Only doing it tells whether every object can be reduced.
+            Extraction::new(model, carriage.clone())?;
+        }
         let mut reach =
             Reach { whole: Vec::new(), neighbours: Vec::new(), classes: BTreeSet::new() };
         for (entry, level) in

@@ -1,10 +1,12 @@
 //! Brings the controller's index to what the rules share, and tells it of each change.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 
 use ifcfed_client::{Error, ErrorKind, Result};
 use ifcfed_proto::v1::{self, SessionUpdate};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::plan::{Plan, Recheck, Registration};
@@ -13,6 +15,7 @@ use crate::background::{InBackground, Job};
 use crate::errors::blocking;
 use crate::membership::Membership;
 use crate::models::Models;
+use crate::policy::Rule;
 use crate::store::{Store, Table};
 
 const REGISTRATION: Table<Registration> = Table::new("meta");
@@ -28,6 +31,21 @@ struct Observed {
     is_in_doubt: bool,
 }
 
+/// A user's adding of a rule. While it is held, the rule's claims are deliberate.
+pub struct Act {
+    rule: String,
+    /// The change that adds it.
+    change: u64,
+    /// By former owner, how many withdrawn objects it has taken; `None` until its claims are made.
+    taken: Mutex<Option<BTreeMap<String, u64>>>,
+}
+
+impl Act {
+    pub fn taken(&self) -> BTreeMap<String, u64> {
+        self.taken.lock().clone().unwrap_or_default()
+    }
+}
+
 /// There is no outbox: what is to do is the difference between the rules and the stored claims.
 pub struct Registrar {
     store: Store,
@@ -37,6 +55,7 @@ pub struct Registrar {
     job: Job,
     observed: tokio::sync::Mutex<Observed>,
     audiences_are_stale: AtomicBool,
+    acts: Mutex<Vec<Weak<Act>>>,
     /// The latest change whose objects the index has.
     registered: watch::Sender<u64>,
     large_shares: watch::Sender<()>,
@@ -57,6 +76,7 @@ impl Registrar {
             job: Job::default(),
             observed: Default::default(),
             audiences_are_stale: AtomicBool::new(false),
+            acts: Mutex::default(),
             registered: Default::default(),
             large_shares: Default::default(),
         }
@@ -79,6 +99,15 @@ impl Registrar {
 
     pub fn request(&self) {
         self.job.request();
+    }
+
+    /// Call it before the commit that adds the rule is finished.
+    pub fn act(&self, rule: &Rule, change: u64) -> Arc<Act> {
+        let act = Arc::new(Act { rule: rule.name.clone(), change, taken: Mutex::default() });
+        let mut acts = self.acts.lock();
+        acts.retain(|earlier| earlier.strong_count() > 0);
+        acts.push(Arc::downgrade(&act));
+        act
     }
 
     /// Registers all that was committed before now.
@@ -139,31 +168,41 @@ impl Registrar {
             false => Recheck::Nothing,
         };
         let (wanted, mut change) = (publication.wanted.clone(), publication.state.change);
+        let mut acts = Vec::from_iter(self.acts.lock().iter().filter_map(Weak::upgrade));
+        acts.retain(|act| act.change <= change && act.taken.lock().is_none());
         if recheck != Recheck::Nothing
+            || !acts.is_empty()
             || !observed.wanted.as_ref().is_some_and(|last| Arc::ptr_eq(last, &wanted))
         {
             let known = observed.wanted.as_ref().map_or(0, |last| last.len());
             let is_large = wanted.len() >= known + WORTH_PREPARING;
             // Until this pass is through, the next must do all of it again.
             (observed.wanted, observed.claims_version) = (None, None);
-            let claims = publication.state.claims.clone();
-            let mut plan =
-                blocking(move || Ok(Plan::new(&publication.wanted, &claims, recheck))).await?;
+            let added = Vec::from_iter(acts.iter().map(|act| act.rule.clone()));
+            let plan = blocking(move || {
+                let grants = publication.grants().filter(|grant| added.contains(&grant.rule.name));
+                let deliberate = grants.flat_map(|grant| grant.reached()).collect();
+                Ok(Plan::new(&publication.wanted, &publication.state, &deliberate, recheck))
+            });
+            let (mut plan, mut taken) = (plan.await?, BTreeMap::new());
             let registration = Registration { incarnation: session.incarnation, change };
             let registered = (replace || plan.has_news()).then_some(registration);
             if registered.is_some() {
                 observed.is_in_doubt = true;
                 let request = plan.request(registration, last.filter(|_| !replace));
-                let outcome = self.membership.controller().register(request).await;
+                let outcome = self.membership.controller().register_fully(request).await;
                 if outcome.as_ref().is_err_and(|error| error.kind == ErrorKind::Conflict) {
                     self.request();
                 }
-                plan.note_lost(outcome?);
+                let answer = outcome?;
+                plan.note_lost(answer.lost);
+                taken = answer.taken;
             }
+            acts.iter().for_each(|act| *act.taken.lock() = Some(taken.clone()));
             let entries = self.membership.controller().look_up(plan.take_foreign()).await?;
             plan.note_owners(entries, self.membership.name());
             let own_change =
-                self.in_background(move |this| this.store_claims(plan, registered)).await?;
+                self.in_background(move |this| this.store_claims(plan, registered, taken)).await?;
             *observed = Observed {
                 wanted: Some(wanted),
                 claims_version: Some(session.claims_version),
@@ -186,37 +225,29 @@ impl Registrar {
     }
 
     /// Gives the number of the change that it makes, if any claim differs.
-    fn store_claims(&self, plan: Plan, registered: Option<Registration>) -> Result<Option<u64>> {
+    fn store_claims(
+        &self,
+        plan: Plan,
+        registered: Option<Registration>,
+        taken: BTreeMap<String, u64>,
+    ) -> Result<Option<u64>> {
         let mut commit = self.models.begin();
-        let updates = plan.updates(&commit.state().claims);
+        for (former, count) in taken {
+            commit.audit(
+                self.membership.name(),
+                "ownership.take",
+                format!("{count} withdrawn objects of {former}"),
+            );
+        }
         if let Some(now) = &registered {
             commit.batch.put(&REGISTRATION, "registration", now)?;
         }
-        if !updates.is_empty() {
-            commit.update_claims(updates)?;
+        if plan.apply(&mut commit)? {
             return Ok(Some(commit.finish()?.change));
         }
         if registered.is_some() {
             commit.finish_without_change()?;
         }
         Ok(None)
-    }
-}
-
-/// Lets a peer's request wait for the registrar, and do nothing else with it.
-pub struct ClaimWait(Arc<Registrar>);
-
-impl ClaimWait {
-    pub fn new(registrar: &Arc<Registrar>) -> ClaimWait {
-        ClaimWait(registrar.clone())
-    }
-
-    /// What was shared a moment ago is served once the controller has said who owns it.
-    pub async fn wait(&self) -> Result<()> {
-        let publication = self.0.in_background(|registrar| registrar.publication()).await?;
-        if publication.is_undecided && self.0.membership.has_session() {
-            self.0.complete().await.ok();
-        }
-        Ok(())
     }
 }

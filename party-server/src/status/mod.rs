@@ -5,14 +5,16 @@ mod sync;
 use std::sync::Arc;
 
 use foldhash::HashSet;
+use ifcfed_client::Result;
 use ifcfed_ifc::{Hash, ObjectId};
 use ifcfed_proto::v1::{Member, PartyStatus, PeerStatus};
 
 use crate::background::{Job, Tasks};
 use crate::membership::Membership;
 use crate::models::Models;
+use crate::policy::PastClaim;
 use crate::replicas::Replicas;
-use crate::sharing::Registrar;
+use crate::sharing::{ClaimWait, Projections, Registrar};
 use crate::store::Store;
 
 pub struct Reporter {
@@ -20,6 +22,8 @@ pub struct Reporter {
     models: Arc<Models>,
     membership: Arc<Membership>,
     registrar: Arc<Registrar>,
+    claims: ClaimWait,
+    projections: Arc<Projections>,
     replicas: Arc<Replicas>,
     /// The passes over transfers.
     settling: Arc<Job>,
@@ -27,11 +31,14 @@ pub struct Reporter {
 }
 
 impl Reporter {
+    #[expect(clippy::too_many_arguments, reason = "each is a part that it reports on")]
     pub fn new(
         store: &Store,
         models: &Arc<Models>,
         membership: &Arc<Membership>,
         registrar: &Arc<Registrar>,
+        claims: &ClaimWait,
+        projections: &Arc<Projections>,
         replicas: &Arc<Replicas>,
         settling: &Arc<Job>,
         tasks: &Tasks,
@@ -41,13 +48,15 @@ impl Reporter {
             models: models.clone(),
             membership: membership.clone(),
             registrar: registrar.clone(),
+            claims: claims.clone(),
+            projections: projections.clone(),
             replicas: replicas.clone(),
             settling: settling.clone(),
             tasks: tasks.clone(),
         }
     }
 
-    pub fn status(&self) -> PartyStatus {
+    pub fn status(&self) -> Result<PartyStatus> {
         let (state, replicas) = (self.models.state(), self.replicas.all());
         let entries = state
             .models
@@ -57,6 +66,11 @@ impl Reporter {
         let own: HashSet<&ObjectId> = entries.map(|entry| &entry.id).collect();
         let is_shadow = |id: &ObjectId| {
             state.claims.foreign_owner(id).is_some()
+                || state.claims.get(id).is_none()
+                    && matches!(
+                        state.past_claims.get(id),
+                        Some(PastClaim::Lost | PastClaim::TakenBy(_))
+                    )
                 || replicas.iter().any(|replica| replica.delivery.holds(id))
         };
         let shared = own.iter().filter(|id| state.claims.is_owned(id)).count();
@@ -80,7 +94,8 @@ impl Reporter {
             }
         };
         let peers: Vec<PeerStatus> = self.membership.others().into_iter().map(peer).collect();
-        PartyStatus {
+        Ok(PartyStatus {
+            warnings: self.projections.warnings()?,
             party: self.membership.name().into(),
             change: state.change,
             controller_reachable: self.membership.has_session(),
@@ -92,7 +107,7 @@ impl Reporter {
             shadows: shadows as u64,
             store_bytes: self.store.size(),
             peers,
-        }
+        })
     }
 
     /// Differs whenever what a reader sees may differ.

@@ -8,6 +8,7 @@ use ifcfed_proto::v1::{Member, SyncResponse};
 use parking_lot::Mutex;
 
 use super::Reporter;
+use crate::background::InBackground;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_millis(100);
@@ -45,7 +46,9 @@ impl Reporter {
         };
         let replicas =
             self.replicas.all().iter().map(|replica| replica.delivery.held().count() as u64).sum();
-        outcome.map(|()| SyncResponse { change: self.registrar.registered_change(), replicas })
+        outcome?;
+        let warnings = self.projections.in_background(|projections| projections.warnings()).await?;
+        Ok(SyncResponse { change: self.registrar.registered_change(), replicas, warnings })
     }
 
     async fn attempt(&self, awaited: &Mutex<Vec<String>>) -> Result<()> {
@@ -64,7 +67,7 @@ impl Reporter {
         .await?;
         // What was pulled may have changed whom this party's additions to others' objects reach.
         *awaited.lock() = vec!["the controller".into()];
-        self.registrar.complete().await
+        self.claims.complete().await
     }
 
     async fn follow(&self, owner: &Member) -> Result<()> {

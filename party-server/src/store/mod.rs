@@ -9,6 +9,10 @@
 //! | `revisions` | model number, revision | author, time, message, header |
 //! | `changes` | model number, revision, part | the entries that the revision put and removed |
 //! | `claims` | an object's key | what the controller said of a shared object |
+//! | `past_claims` | an object's key | that its claim was withdrawn, taken or lost |
+//! | `shadows`, `shadow_parts` | an object's key; a hash | what a shadow adds, and what it copies |
+//! | `approvals` | a rule's name | the properties that have left, and those that wait |
+//! | `originals` | model number, revision, part | a file's bytes, in zstd frames |
 //! | `chunks` | a hash | the content of all revisions, each chunk once |
 //! | `transfers` | an offer's id | what was given or taken, and how it is shared |
 //! | `handovers` | an offer's id, a number | what was handed over, in protobuf; a receiver keeps it until the decision |
@@ -47,8 +51,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 pub use table::Table;
 
-/// The layout of keys and rows that this release writes.
-const FORMAT: u32 = 1;
+/// The layout of keys and rows that this release writes. Format 1 is a part of it. Its release
+/// would ignore a rule's limits, so a store that has been opened is marked as one that it refuses.
+const FORMAT: u32 = 2;
 
 const FORMAT_ROW: Table<u32> = Table::new("meta");
 
@@ -65,6 +70,7 @@ impl Store {
         let store = Store { engine: Arc::new(Rocks::open(path)?), cache };
         match store.get(&FORMAT_ROW, "format")? {
             Some(FORMAT) => {}
+            None | Some(1) => store.put(&FORMAT_ROW, "format", &FORMAT)?,
             Some(newer) => {
                 let message = format!(
                     "{} has format {newer}, and this release reads {FORMAT}",
@@ -73,7 +79,6 @@ impl Store {
                 return Err(Error::bad_input(message)
                     .with_hint("use the release that wrote it, or a later one"));
             }
-            None => store.put(&FORMAT_ROW, "format", &FORMAT)?,
         }
         Ok(store)
     }
@@ -132,6 +137,14 @@ impl Store {
     pub fn dump(&self, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
         let snapshot = self.engine.snapshot()?;
         snapshot.scan(b"", &mut |key, value| visit(key, value).map(ControlFlow::Continue))
+    }
+
+    /// Adds to `batch` the removal of every row whose key starts with `prefix`.
+    pub fn delete_all(&self, batch: &mut Batch, prefix: &[u8]) -> Result<()> {
+        self.scan(prefix, |rest, _| {
+            batch.set(prefix, rest, None);
+            Ok(())
+        })
     }
 
     /// Whether any key starts with `prefix`.

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::{Change, Entry, Hash, Model, ObjectId};
 use ifcfed_mvd::ViewSource;
-use ifcfed_proto::v1::{self, Offer, OfferState, ShareRule, SharingTerms};
+use ifcfed_proto::v1::{self, Offer, OfferState, RuleLimits, ShareRule, SharingTerms};
 use prost::Message;
 
 use super::describe;
@@ -77,8 +77,9 @@ pub fn adopt(
     let taken = Transfer::new(&offer.giver, keys, Stage::Taken(Taking { models, rules, barred }));
     commit.update_transfer(&offer.id, Some(Transfer { offered_ms: offer.created_ms, ..taken }))?;
     let received = objects.keys().filter(|id| commit.state().claims.transfers.is_received(id));
-    let undecided = received.map(|id| (id.clone(), None)).collect();
-    commit.update_claims(undecided)?;
+    let received = Vec::from_iter(received.cloned());
+    commit.update_past_claims(received.iter().map(|id| (id.clone(), None)).collect())?;
+    commit.update_claims(received.into_iter().map(|id| (id, None)).collect())?;
     commit.audit(user, "transfer.take", describe(offer));
     Ok(())
 }
@@ -97,15 +98,17 @@ fn inherit(
     compiler: &Compiler,
     commit: &mut Commit,
     offer: &Offer,
-    terms: Vec<SharingTerms>,
+    terms: Vec<(SharingTerms, RuleLimits)>,
     objects: &Objects,
 ) -> Result<Vec<(Fingerprint, Vec<String>)>> {
     let every_key = objects.keys().map(|id| id.key().into()).collect();
     let for_giver =
         SharingTerms { parties: vec![offer.giver.clone()], keys: every_key, ..Default::default() };
     // By name, which is made of the terms, so that transfers on the same terms share one rule.
-    let mut rules: BTreeMap<String, (SharingTerms, Vec<String>)> = BTreeMap::new();
-    for mut terms in terms.into_iter().chain((!offer.appointed).then_some(for_giver)) {
+    let mut rules: BTreeMap<String, (SharingTerms, RuleLimits, Vec<String>)> = BTreeMap::new();
+    for (mut terms, limits) in
+        terms.into_iter().chain((!offer.appointed).then_some((for_giver, RuleLimits::default())))
+    {
         let (audience, mut by_audience) =
             (Audience::of(&terms.parties), HashMap::<_, Vec<_>>::default());
         for key in std::mem::take(&mut terms.keys) {
@@ -120,15 +123,18 @@ fn inherit(
                 audience.intersection(limit)
             };
             let terms = SharingTerms { parties: audience.names(), ..terms.clone() };
-            let name =
-                format!("from-{}-{:.8}", offer.giver, Hash::of(&terms.encode_to_vec()).to_string());
+            let name = format!(
+                "from-{}-{:.8}",
+                offer.giver,
+                Hash::of(&[terms.encode_to_vec(), limits.encode_to_vec()].concat()).to_string()
+            );
             if audience != Audience::nobody() {
-                rules.entry(name).or_insert((terms, Vec::new())).1.extend(keys);
+                rules.entry(name).or_insert((terms, limits.clone(), Vec::new())).2.extend(keys);
             }
         }
     }
     let mut inherited = Vec::new();
-    for (name, (SharingTerms { parties, hidden, reducing_view, .. }, keys)) in rules {
+    for (name, (SharingTerms { parties, hidden, reducing_view, .. }, limits, keys)) in rules {
         let view = reducing_view.unwrap_or_else(|| views::to_wire(&ViewSource::all()));
         let view =
             compiler.of_peer(v1::View { name: format!("objects from {}", offer.giver), ..view })?;
@@ -140,6 +146,7 @@ fn inherit(
                     hidden: hidden.clone(),
                     ..Default::default()
                 },
+                limits.clone(),
                 view.clone(),
             )
         };
@@ -156,7 +163,9 @@ fn inherit(
             rule_to_be = rule(format!("{name}-{}", commit.state().change))?;
         }
         inherited.push((Fingerprint::of(&rule_to_be), keys));
-        commit.put_rule(Arc::new(rule_to_be))?;
+        if !is_in_force {
+            commit.put_rule(Arc::new(rule_to_be))?;
+        }
     }
     Ok(inherited)
 }
@@ -194,7 +203,7 @@ mod tests {
         };
         let package = Package {
             models: vec![model(&[wall(0), wall(1)])],
-            terms: vec![terms],
+            terms: vec![(terms, RuleLimits::default())],
             histories: Vec::new(),
         };
         let adoption = Adoption { offer: &offer, objects: &objects, model: "", user: "u" };

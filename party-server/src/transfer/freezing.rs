@@ -8,7 +8,7 @@ use ifcfed_proto::v1::{OfferState, OfferStep};
 use super::{describe, find};
 use crate::background::InBackground;
 use crate::models::Models;
-use crate::policy::{Giving, Stage};
+use crate::policy::Stage;
 use crate::sharing::PeerView;
 
 /// Does what a receiver's request for the objects sets off. It gives the receiver nothing.
@@ -37,9 +37,12 @@ impl Freezer {
                 return Ok(());
             };
             let Stage::Offered(giving) = &record.stage else { return Ok(()) };
-            let property_sets =
-                peer.pack(&mut commit.batch, &offer.id, &record, giving.with_hidden)?;
-            let frozen = record.at(Stage::Frozen(Giving { property_sets, ..giving.clone() }));
+            let frozen = record.at(Stage::Frozen(peer.pack(
+                &mut commit.batch,
+                &offer.id,
+                &record,
+                giving,
+            )?));
             commit.update_transfer(&offer.id, Some(frozen))?;
             commit.audit(&offer.receiver, "transfer.fetch", describe(&offer));
             commit.finish().map(drop)

@@ -224,7 +224,7 @@ fn handover_warnings(
     giving: &Giving,
 ) -> Vec<Warning> {
     let (mut seen, mut hiding, mut warnings) = (HashSet::default(), BTreeSet::new(), Vec::new());
-    for grant in publication.models.iter().flat_map(|model| &model.grants) {
+    for grant in publication.grants() {
         let (rule, mut reached) =
             (&grant.rule, grant.reached().filter(|id| ids.contains(*id)).peekable());
         // The receiver's patterns also apply to objects that their rule does not reach.

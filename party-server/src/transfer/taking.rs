@@ -209,7 +209,7 @@ impl Transfers {
                 };
                 let models =
                     replica.delivered.models.iter().map(|(_, model)| model.clone()).collect();
-                Package { models, terms: vec![terms], histories: Vec::new() }
+                Package { models, terms: vec![(terms, Default::default())], histories: Vec::new() }
             } else {
                 let mut pieces = Vec::new();
                 handovers::read(&this.store, &offer.id, |piece| {

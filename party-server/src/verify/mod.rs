@@ -9,13 +9,13 @@ use std::time::Duration;
 use foldhash::HashMap;
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::ObjectId;
-use ifcfed_proto::v1::{IndexEntry, VerifyResponse};
+use ifcfed_proto::v1::{IndexEntry, LostClaims, VerifyResponse};
 use report::Report;
 
 use crate::background::InBackground;
 use crate::membership::Membership;
 use crate::models::Models;
-use crate::policy::{Audience, Claim};
+use crate::policy::{Audience, Claim, PastClaim};
 use crate::replicas::{Replica, Replicas};
 use crate::sharing::Registrar;
 use crate::store::Store;
@@ -117,6 +117,22 @@ impl Verifier {
             }
         }
         report.count("shared_objects", owned.len() as u64);
+        let past_claims = self.models.state().past_claims.clone();
+        let withdrawn = past_claims.iter().filter(|(_, past)| **past == PastClaim::Withdrawn);
+        let owners = self
+            .membership
+            .controller()
+            .find_owners(withdrawn.map(|(id, _)| id.key().into()).collect())
+            .await?;
+        for LostClaims { owner, global_ids } in owners {
+            report.count("withdrawn_objects", global_ids.len() as u64);
+            if owner != me {
+                report.find(format!(
+                    "{} objects are withdrawn here, and the index gives them to {owner}",
+                    global_ids.len()
+                ));
+            }
+        }
         for Replica { owner, delivered, .. } in self.replicas.all().iter().map(|replica| &**replica)
         {
             let index = self.look_up(delivered.held().map(|id| id.key().into()).collect()).await?;

@@ -8,7 +8,8 @@ use ifcfed_ifc::{Chunks, Entry};
 
 use super::report::Report;
 use crate::audit::Audit;
-use crate::models::{Revision, Revisions};
+use crate::models::{Revision, Revisions, originals};
+use crate::policy::{Approvals, Copies, PastClaims};
 use crate::replicas::Replica;
 use crate::store::Store;
 
@@ -35,6 +36,16 @@ fn stored(store: &Store, report: &mut Report) {
             .into_iter()
             .for_each(|r| by_model.entry(r.model_number).or_default().push(r));
         by_model.values().try_for_each(|model| history(revisions, model, report))
+    });
+    report.check("the kept files", |report| {
+        for revision in revisions.all()?.iter().filter(|revision| revision.original.is_some()) {
+            report.check("a kept file", |_| originals::read(store, revision, |_| Ok(())));
+            report.count("originals", 1);
+        }
+        Ok(())
+    });
+    report.check("the records of sharing", |_| {
+        PastClaims::load(store).and(Copies::load(store)).and(Approvals::load_all(store)).map(drop)
     });
     report.check("the audit log", |report| {
         let log = Audit::load(store)?;

@@ -14,11 +14,20 @@ from ifcfed._profile import Profile
 from ifcfed._results import CheckOut, Integration, Row, SavedFile, row_of
 from ifcfed._views import ViewLike, to_wire
 from ifcfed._watch import Watch
-from ifcfed.v1 import editing_pb2, history_pb2, models_pb2, party_pb2, reading_pb2, sharing_pb2
+from ifcfed.v1 import (
+    editing_pb2,
+    history_pb2,
+    models_pb2,
+    ownership_pb2,
+    party_pb2,
+    reading_pb2,
+    sharing_pb2,
+)
 from ifcfed.v1.content_pb2 import Download, ModelAt, Upload
 from ifcfed.v1.editing_pb2_grpc import EditingStub
 from ifcfed.v1.history_pb2_grpc import HistoryStub
 from ifcfed.v1.models_pb2_grpc import ModelsStub
+from ifcfed.v1.ownership_pb2_grpc import OwnershipStub
 from ifcfed.v1.party_pb2_grpc import PartyStub
 from ifcfed.v1.reading_pb2_grpc import ReadingStub
 from ifcfed.v1.sharing_pb2_grpc import SharingStub
@@ -82,8 +91,31 @@ class Client:
         draft: bool = False,
         encoding: str = "",
         strict: bool = False,
+        keep_original: bool = False,
     ) -> models_pb2.Revision:
         """Makes a file the next revision of a model, which by default is named after the file."""
+        options = (
+            models_pb2.CheckInWithOptionsRequest(keep_original=True) if keep_original else None
+        )
+        return self._check_in(file, model, options, message, draft, encoding, strict).revision
+
+    def preview_check_in(
+        self, file: Source, model: str | None = None, *, encoding: str = "", strict: bool = False
+    ) -> models_pb2.CheckInResponse:
+        """What a check-in would change, and what would leave to whom. It stores nothing."""
+        options = models_pb2.CheckInWithOptionsRequest(dry_run=True)
+        return self._check_in(file, model, options, "", False, encoding, strict)
+
+    def _check_in(
+        self,
+        file: Source,
+        model: str | None,
+        options: models_pb2.CheckInWithOptionsRequest | None,
+        message: str,
+        draft: bool,
+        encoding: str,
+        strict: bool,
+    ) -> models_pb2.CheckInResponse:
         name, Request = _files.name_of(file), models_pb2.CheckInRequest
         if not (model or name):
             raise BadInput("the file has no name to give its model", "pass model=NAME")
@@ -95,15 +127,47 @@ class Client:
         )
         pieces = _files.sending(file, first, lambda upload: Request(upload=upload))
         with pieces as requests, calling(self._server):
-            done = self._models.CheckIn(requests)
+            if options is None:
+                done = self._models.CheckIn(requests)
+            else:
+                done = self._models.CheckInWithOptions(_with_options(options, requests))
         warn(done.warnings)
-        return done.revision
+        return done
 
-    def export(self, model: str, path: PathLike, *, revision: int | str = "") -> SavedFile:
-        """Writes a model as it was checked in. `revision` is a number or a tag."""
+    def export(
+        self, model: str, path: PathLike, *, revision: int | str = "", original: bool = False
+    ) -> SavedFile:
+        """Writes a model as it was checked in. `revision` is a number or a tag.
+
+        With `original`, it writes the very bytes that `keep_original` kept.
+        """
         request = models_pb2.ExportRequest(target=ModelAt(model=model, revision=str(revision)))
         with calling(self._server):
+            if original:
+                return _files.save(self._models.ExportOriginal(request), path)
             return _files.save(self._models.Export(request), path)
+
+    def remove_model(self, model: str) -> list[int]:
+        """Withdraws a model, and erases its revisions for good. It gives their numbers."""
+        with calling(self._server):
+            done = self._models.RemoveModel(models_pb2.RemoveModelRequest(model=model))
+        warn(done.warnings)
+        return list(done.revisions)
+
+    def erase_revision(self, model: str, revision: int | str) -> None:
+        """Erases for good one revision that is not the latest."""
+        target = ModelAt(model=model, revision=str(revision))
+        with calling(self._server):
+            warn(
+                self._models.EraseRevision(models_pb2.EraseRevisionRequest(target=target)).warnings
+            )
+
+    def rename_model(self, model: str, new_name: str) -> models_pb2.Revision:
+        """Gives a model another name. Its rules, tags, locks, gate and tickets follow."""
+        with calling(self._server):
+            return self._models.RenameModel(
+                models_pb2.RenameModelRequest(model=model, new_name=new_name)
+            )
 
     def query(
         self,
@@ -260,22 +324,76 @@ class Client:
         parties: Names | None = None,
         hide: Names = (),
         models: Names | None = None,
+        only: Names | None = None,
+        without: Names = (),
+        review: bool = False,
     ) -> int:
         """Adds or replaces a share rule, by default for all parties and of all models.
 
         It gives the number of objects that the view selects now.
         """
-        rule = sharing_pb2.ShareRule(
-            name=name,
-            view=to_wire(view),
-            parties=_some_or_all(parties, "parties"),
-            hidden=_listed(hide),
-            models=_some_or_all(models, "models"),
-        )
+        rule = _rule(name, view, parties, hide, models, only, without, review)
         with calling(self._server):
-            done = self._sharing.PutRule(sharing_pb2.PutRuleRequest(rule=rule))
+            if rule.limits.ListFields():
+                done = self._sharing.PutLimitedRule(rule)
+            else:
+                done = self._sharing.PutRule(sharing_pb2.PutRuleRequest(rule=rule.rule))
         warn(done.warnings)
         return done.selected
+
+    def preview_share(
+        self,
+        name: str,
+        view: ViewLike,
+        *,
+        parties: Names | None = None,
+        hide: Names = (),
+        models: Names | None = None,
+        only: Names | None = None,
+        without: Names = (),
+    ) -> sharing_pb2.PreviewShareResponse:
+        """The `objects` that a rule would give, and their `kinds`. It saves nothing."""
+        whole = sharing_pb2.PreviewShareResponse()
+        with calling(self._server):
+            rule = _rule(name, view, parties, hide, models, only, without, False)
+            for piece in self._sharing.PreviewLimitedRule(rule):
+                whole.MergeFrom(piece)
+        warn(whole.warnings)
+        return whole
+
+    def rule_limits(self) -> dict[str, sharing_pb2.RuleLimits]:
+        """The `only`, `without` and `review` of each share rule that has any."""
+        with calling(self._server):
+            return dict(self._sharing.ListRules(sharing_pb2.ListRulesRequest()).limits)
+
+    def pending(self) -> list[sharing_pb2.Pending]:
+        """What the rules hold back until it is approved."""
+        with calling(self._server):
+            return list(self._sharing.ListPending(sharing_pb2.ListPendingRequest()).pending)
+
+    def approve(self, rule: str, patterns: Names | None = None) -> list[sharing_pb2.Pending]:
+        """Lets a rule give what it holds back, by default all of it, and gives that."""
+        request = sharing_pb2.ApproveRequest(
+            rule=rule, patterns=_some_or_all(patterns, "properties")
+        )
+        with calling(self._server):
+            return list(self._sharing.Approve(request).approved)
+
+    def lost_objects(self) -> list[ownership_pb2.LostObject]:
+        """The objects that the party would share or had withdrawn, and does not own."""
+        with calling(self._server):
+            pieces = OwnershipStub(self.channel).ListLostObjects(
+                ownership_pb2.ListLostObjectsRequest()
+            )
+            return [lost for piece in pieces for lost in piece.objects]
+
+    def release(self, view: ViewLike, *, only_withdrawn: bool = False) -> int:
+        """Frees the ids of the party's objects for other parties, and gives their number."""
+        request = ownership_pb2.ReleaseObjectsRequest(
+            view=to_wire(view), only_withdrawn=only_withdrawn
+        )
+        with calling(self._server):
+            return OwnershipStub(self.channel).ReleaseObjects(request).objects
 
     def rules(self) -> list[sharing_pb2.ShareRule]:
         """The share rules."""
@@ -311,7 +429,41 @@ class Client:
         """Waits up to `timeout` seconds until changes are registered and replicas have caught up."""
         request = sharing_pb2.SyncRequest(timeout_ms=max(1, round(timeout * 1000)))
         with calling(self._server):
-            return self._sharing.Sync(request)
+            done = self._sharing.Sync(request)
+        warn(done.warnings)
+        return done
+
+
+def _rule(
+    name: str,
+    view: ViewLike,
+    parties: Names | None,
+    hide: Names,
+    models: Names | None,
+    only: Names | None,
+    without: Names,
+    review: bool,
+) -> sharing_pb2.LimitedRule:
+    rule = sharing_pb2.ShareRule(
+        name=name,
+        view=to_wire(view),
+        parties=_some_or_all(parties, "parties"),
+        hidden=_listed(hide),
+        models=_some_or_all(models, "models"),
+    )
+    limits = sharing_pb2.RuleLimits(
+        only=_some_or_all(only, "properties"), without=_listed(without), review=review
+    )
+    return sharing_pb2.LimitedRule(rule=rule, limits=limits)
+
+
+def _with_options(
+    options: models_pb2.CheckInWithOptionsRequest, pieces: Iterable[models_pb2.CheckInRequest]
+) -> Iterator[models_pb2.CheckInWithOptionsRequest]:
+    for piece in pieces:
+        request = models_pb2.CheckInWithOptionsRequest(piece=piece)
+        request.MergeFrom(options)
+        yield request
 
 
 def _listed(names: Names) -> list[str]:

@@ -8,13 +8,13 @@ use std::sync::Arc;
 pub use comparison::lineage_stated_in;
 use ifcfed_client::{Error, ErrorKind, Result};
 use ifcfed_proto::v1::{
-    ListTagsResponse, ModelAt, ProjectTag, RevertRequest, RevisionTag, TagRevisionRequest,
+    Download, ListTagsResponse, ModelAt, ProjectTag, RevertRequest, RevisionTag, TagRevisionRequest,
 };
 use tokio::runtime::Handle;
 
 use crate::background::InBackground;
 use crate::membership::Membership;
-use crate::models::{Models, OwnModel, Revised, Revision, Visibility, WrittenBy, tags};
+use crate::models::{Models, OwnModel, Revised, Revision, Visibility, WrittenBy, originals, tags};
 use crate::records::Records;
 use crate::sharing::Registrar;
 use crate::store::Store;
@@ -67,6 +67,23 @@ impl History {
                 "{model} had no published revision at the project's tag {name}"
             ))
         })?)
+    }
+
+    /// Hands `visit` the bytes of a revision's file, and with the first piece its number of objects.
+    pub fn original(
+        &self,
+        target: &ModelAt,
+        mut visit: impl FnMut(Download) -> Result<()>,
+    ) -> Result<()> {
+        let revision = &self.resolve(target)?.revision;
+        let mut objects = revision.objects;
+        originals::read(&self.store, revision, |data| {
+            visit(Download {
+                data: data.into(),
+                objects: std::mem::take(&mut objects),
+                warnings: Vec::new(),
+            })
+        })
     }
 
     pub fn revert(&self, user: &str, request: RevertRequest) -> Result<Revision> {

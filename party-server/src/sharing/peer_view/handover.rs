@@ -1,43 +1,41 @@
 //! What a giver hands over: the objects, how it shared them, and who changed them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use ifcfed_client::{Error, Result, pieces};
-use ifcfed_ifc::{Change, Graph, Model, ObjectId};
+use ifcfed_ifc::{Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Carriage, Extraction, MAX_PORTIONS, Portion, Purpose};
-use ifcfed_proto::v1::{EarlierChange, HandOverPiece, ObjectHistory, Receipt, SharingTerms};
-use prost::Message;
+use ifcfed_proto::v1::{HandOverPiece, LimitedTerms, Receipt, RuleLimits, SharingTerms};
 
 use super::PeerView;
 use crate::delivery::{Delivery, send};
 use crate::errors::{content, unevaluable};
 use crate::models::{OwnModel, State};
 use crate::objects::has_whole;
-use crate::policy::{Stage, Transfer};
+use crate::policy::reach::{Name, names_in, plain};
+use crate::policy::{Giving, Stage, Transfer};
 use crate::records::handovers;
 use crate::sharing::publication::{Grant, PublishedModel, neighbours};
 use crate::store::Batch;
 
-const PIECE_BYTES: usize = 512 << 10;
-
 impl PeerView {
-    /// Adds the package of an offer to `batch`, and gives the names of the property sets in it.
+    /// Adds the package of an offer to `batch`, and gives what the giver keeps of it.
     pub fn pack(
         &self,
         batch: &mut Batch,
         offer: &str,
         transfer: &Transfer,
-        with_hidden: bool,
-    ) -> Result<BTreeSet<String>> {
+        giving: &Giving,
+    ) -> Result<Giving> {
         self.check_receiver(offer, transfer)?;
         let publication = self.publication()?;
         let (mut left, mut models, mut pieces): (HashSet<ObjectId>, _, _) =
             (transfer.ids().collect(), Vec::new(), Vec::new());
         check_published(&publication.state, transfer.ids())?;
         // The copy that stands may be in one model, and the rule that shares the object on another.
-        let all: Vec<&Grant> = publication.models.iter().flat_map(|model| &model.grants).collect();
+        let all: Vec<&Grant> = publication.grants().collect();
         for PublishedModel { own, grants } in &publication.models {
             let is_here = |id: &ObjectId| has_whole(&own.model, id);
             let ids: HashSet<ObjectId> = left.extract_if(is_here).collect();
@@ -45,10 +43,11 @@ impl PeerView {
                 continue;
             }
             let (number, grants) = (own.revision.model_number, Vec::from_iter(grants));
-            let mut portions = match with_hidden {
+            let mut portions = match giving.with_hidden {
                 true => vec![Portion::of(ids.iter().cloned().collect())],
                 false => portions(&all, &ids, &transfer.party),
             };
+            let histories = self.histories(own, &ids, &portions)?;
             let carry = |portions| {
                 let purpose = Purpose::Share { is_foreign: &|id| !ids.contains(id) };
                 Carriage::new(&own.model, portions, purpose).map_err(unevaluable)
@@ -65,7 +64,7 @@ impl PeerView {
             let extraction = Extraction::new(&own.model, Arc::new(carry(portions)?));
             models.push((number, extraction.map_err(unevaluable)?.model().clone()));
             pieces.extend(all.iter().flat_map(|grant| terms(grant, &ids)));
-            pieces.extend(in_pieces(self.histories(own, &ids)?));
+            pieces.extend(histories);
         }
         if let Some(gone) = left.iter().next() {
             return Err(Error::not_found(format!(
@@ -73,7 +72,8 @@ impl PeerView {
             )));
         }
         let ids: Vec<ObjectId> = transfer.ids().collect();
-        let sets = set_names(models.iter().map(|(_, model)| model), ids.iter())?;
+        let whole = Vec::from_iter(publication.models.iter().map(|model| &model.own.model));
+        let (property_sets, kept_back) = handed(&whole, &models, &ids)?;
         let nothing = Delivery::default();
         let (wanted, differences) = nothing.followed_by(models);
         send(&nothing, &wanted, &differences, Receipt::default(), |parcel| {
@@ -81,41 +81,7 @@ impl PeerView {
             Ok(())
         })?;
         handovers::put(batch, offer, &pieces);
-        Ok(sets)
-    }
-
-    /// Each revision that stored an object anew counts, even if only a hidden property changed.
-    fn histories(&self, own: &OwnModel, ids: &HashSet<ObjectId>) -> Result<Vec<ObjectHistory>> {
-        let (revisions, mut histories) = (&self.models().revisions(), BTreeMap::new());
-        let of_model = revisions.of_model(own.revision.model_number)?.into_iter();
-        let by_number: BTreeMap<_, _> =
-            of_model.map(|revision| (revision.number, revision)).collect();
-        for id in ids {
-            histories.insert(id.clone(), handovers::provenance(&self.all.store, id)?);
-        }
-        revisions.replay(&own.revision, |number, change| {
-            if let (Change::Put(_), Some(history), Some(revision)) =
-                (&change, histories.get_mut(change.id()), by_number.get(&number))
-            {
-                history.push(EarlierChange {
-                    party: self.models().party().into(),
-                    revision: number,
-                    author: revision.author.clone(),
-                    // A draft that was never published keeps its words to itself.
-                    message: if revision.is_draft() {
-                        String::new()
-                    } else {
-                        revision.message.clone()
-                    },
-                    time_ms: revision.time_ms,
-                    added: history.is_empty(),
-                });
-            }
-        })?;
-        Ok(histories
-            .into_iter()
-            .map(|(id, changes)| ObjectHistory { key: id.key().into(), changes })
-            .collect())
+        Ok(Giving { property_sets, kept_back, ..giving.clone() })
     }
 
     /// Sends the package of an offer to this peer.
@@ -187,30 +153,51 @@ fn terms(grant: &Grant, ids: &HashSet<ObjectId>) -> impl Iterator<Item = HandOve
     let reducing_view = (!view.reduction().is_empty()).then(|| view.to_wire());
     let terms = SharingTerms {
         parties: rule.parties,
-        hidden: rule.hidden,
+        hidden: grant.rule.hidden_texts(),
         reducing_view,
         keys: Vec::new(),
     };
     let keys = grant.reached().filter(|id| ids.contains(*id)).map(|id| id.key().into()).collect();
-    pieces::of_ids(keys).map(move |keys| HandOverPiece {
-        terms: vec![SharingTerms { keys, ..terms.clone() }],
-        ..HandOverPiece::default()
+    // Whether its own new sets need approval is the receiver's to decide.
+    let limits = RuleLimits { review: false, ..grant.rule.limits() };
+    pieces::of_ids(keys).map(move |keys| {
+        let (terms, mut piece) = (SharingTerms { keys, ..terms.clone() }, HandOverPiece::default());
+        match limits == RuleLimits::default() {
+            true => piece.terms.push(terms),
+            false => piece
+                .limited_terms
+                .push(LimitedTerms { terms: Some(terms), limits: Some(limits.clone()) }),
+        }
+        piece
     })
 }
 
-fn in_pieces(histories: Vec<ObjectHistory>) -> Vec<HandOverPiece> {
-    let (mut pieces, mut bytes) = (Vec::<HandOverPiece>::new(), 0);
-    for history in histories {
-        bytes += history.encoded_len();
-        match pieces.last_mut().filter(|_| bytes < PIECE_BYTES) {
-            Some(piece) => piece.histories.push(history),
-            None => {
-                bytes = history.encoded_len();
-                pieces.push(HandOverPiece { histories: vec![history], ..HandOverPiece::default() });
-            }
-        }
-    }
-    pieces
+/// The patterns of the sets and properties that go with these objects, and the properties that stay of those sets.
+fn handed(
+    whole: &[&Model],
+    given: &[(u32, Model)],
+    ids: &[ObjectId],
+) -> Result<(BTreeSet<String>, BTreeSet<Name>)> {
+    let names = |models: Vec<&Model>| -> Result<BTreeSet<Name>> {
+        let of_model =
+            |model| names_in(model, ids.iter().filter(|id| has_whole(model, id)).collect());
+        Ok(models
+            .into_iter()
+            .map(of_model)
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect())
+    };
+    let given = names(given.iter().map(|(_, model)| model).collect())?;
+    let has = |names: &BTreeSet<Name>, set: &str| names.iter().any(|(own, _)| own == set);
+    let mut kept_back = &names(whole.to_vec())? - &given;
+    kept_back.retain(|(set, _)| has(&given, set));
+    let pattern = |(set, property): &Name| {
+        if has(&kept_back, set) { format!("{set}.{property}") } else { set.clone() }
+    };
+    let patterns = given.iter().map(pattern).collect();
+    Ok((patterns, kept_back.into_iter().map(|(set, path)| (set, plain(&path))).collect()))
 }
 
 /// The names of the property sets that these objects have in these models.

@@ -9,10 +9,11 @@
 //! | `objects` | replicas, fetched objects, places, and answers to a view's questions |
 //! | `past` | objects as they were at a project tag |
 //! | `tables` | the names and rows of shared tables |
-//! | `handover` | the objects of a transfer, with their rules and history |
+//! | `handover`, `histories` | the objects of a transfer, with their rules and history |
 //! | this one | a proposal for the peer, and the verdict on one of its own |
 
 mod handover;
+mod histories;
 mod key_index;
 mod objects;
 mod past;
@@ -161,6 +162,21 @@ impl PeerView {
     /// What has become of one of this peer's proposals.
     pub fn verdict(&self, id: &str) -> Result<ProposalVerdict> {
         proposals::verdict_for(&self.all.store, self.name(), id)
+    }
+
+    /// Logs a question that was refused, or that is not logged with its answer.
+    pub fn logged<T>(
+        &self,
+        action: &'static str,
+        done: Option<&str>,
+        outcome: Result<T>,
+    ) -> Result<T> {
+        match (&outcome, done) {
+            (Ok(_), None) => {}
+            (Ok(_), Some(detail)) => self.note(action, detail.into())?,
+            (Err(error), _) => self.note(action, format!("failed: {:?}", error.kind))?,
+        }
+        outcome
     }
 
     /// Those of these objects that the peer may not see whole. One that does not exist is among them.

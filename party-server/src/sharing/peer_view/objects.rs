@@ -51,6 +51,7 @@ impl PeerView {
         let Some(held) = manifest.map(Delivery::from_manifest).or(remembered).or_else(up_to_date)
         else {
             drop(state);
+            self.note("peer.pull", "it is asked what it holds".into())?;
             return out(Parcel {
                 receipt: Some(Receipt { needs_manifest: true, ..Receipt::default() }),
                 ..Parcel::default()
@@ -95,8 +96,10 @@ impl PeerView {
         }
         asked.iter_mut().for_each(|question| question.inputs.sort());
         let visible = self.visible()?;
-        let answers =
+        let mut answers =
             questions::answer(&view, &asked, visible.iter().map(|(_, model)| model), &context)?;
+        // Their order would tell which model was checked in last.
+        answers.iter_mut().for_each(|ids| ids.sort());
         let found: usize = answers.iter().map(Vec::len).sum();
         self.note("peer.ask", format!("{} questions, {found} objects named", asked.len()))?;
         let pieces = questions::to_wire(
@@ -184,6 +187,6 @@ impl PeerView {
         let changes = || differences.iter().flat_map(|(_, changes)| changes);
         let sent = changes().filter(|change| change.entry().is_some()).count();
         let detail = format!("{sent} objects sent, {} withdrawn", changes().count() - sent);
-        if differences.is_empty() { Ok(()) } else { self.note(action, detail) }
+        self.note(action, detail)
     }
 }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use ifcfed_client::Result;
 use ifcfed_ifc::{Model, ObjectId};
-use ifcfed_proto::v1::IndexEntry;
+use ifcfed_proto::v1::{IndexEntry, LostClaims};
 
 use super::PeerView;
-use crate::errors::unevaluable;
+
 use crate::policy::{Claim, Claims};
 use crate::sharing::projection::{Projection, Undecided};
+use crate::sharing::projections::for_peer;
 use crate::sharing::publication::Publication;
 
 impl PeerView {
@@ -19,7 +20,7 @@ impl PeerView {
         let publication = self.publication_at(self.project().change_at(tag)?)?;
         let projection =
             Projection::default().advanced(&publication, self.name(), Undecided::Assumed);
-        Ok(projection.map_err(unevaluable)?.to_models())
+        Ok(projection.map_err(for_peer)?.to_models())
     }
 
     /// What today's rules select from the revisions at a change, with who owns it for this peer.
@@ -48,10 +49,22 @@ impl PeerView {
         }
         let mut publication = Publication::of(state, &Publication::default())?;
         // An object that is gone has no claim any more. It is this party's to give, unless it was a shadow.
+        // A later entry, which has the audience, takes the place of an earlier one.
         let is_open =
             |id: &&ObjectId| publication.state.claims.get(id).is_none() && !regained.contains(*id);
-        let open = publication.wanted.keys().filter(is_open).map(|id| id.key().into()).collect();
-        let mut entries = self.project().look_up(open)?;
+        let open =
+            Vec::from_iter(publication.wanted.keys().filter(is_open).map(|id| id.key().to_owned()));
+        let unseen = |owner: &str, global_id| IndexEntry {
+            global_id,
+            owner: owner.into(),
+            ..IndexEntry::default()
+        };
+        let lost = publication.state.past_claims.lost().filter(is_open);
+        let mut entries = Vec::from_iter(lost.map(|id| unseen("", id.key().into())));
+        for LostClaims { owner, global_ids } in self.project().find_owners(open.clone())? {
+            entries.extend(global_ids.into_iter().map(|global_id| unseen(&owner, global_id)));
+        }
+        entries.extend(self.project().look_up(open)?);
         entries.retain(|entry| entry.owner != self.models().party());
         Arc::make_mut(&mut Arc::make_mut(&mut publication.state).claims).assume_foreign(entries);
         Ok(publication)

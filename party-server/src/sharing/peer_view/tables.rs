@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use ifcfed_client::{Error, Result};
+use ifcfed_client::{Error, ErrorKind, Result};
 use ifcfed_proto::v1::{FetchTableRequest, ListOfferedTablesResponse, Scope};
 use ifcfed_tables::Table;
 
@@ -14,10 +14,11 @@ use crate::sharing::private_rows::hidden_key;
 
 impl PeerView {
     /// The names of the tables that are shared with the peer, and the change that this is as of.
-    pub fn offered_tables(&self) -> ListOfferedTablesResponse {
+    pub fn offered_tables(&self) -> Result<ListOfferedTablesResponse> {
         let (change, rules) = (self.models().state().change, self.table_rules());
         let names: BTreeSet<&str> = rules.iter().filter_map(|rule| rule.table()).collect();
-        ListOfferedTablesResponse { names: names.into_iter().map(Into::into).collect(), change }
+        self.note("peer.tables", format!("{} names sent", names.len()))?;
+        Ok(ListOfferedTablesResponse { names: names.into_iter().map(Into::into).collect(), change })
     }
 
     /// What the rules give the peer of a table: each cell that one of them gives.
@@ -29,21 +30,30 @@ impl PeerView {
         let then = (!tag.is_empty()).then(|| self.project().change_at(tag)).transpose()?;
         let table = self.all.tables.table(name, then)?;
         let table = table.ok_or_else(|| missing_table(name))?;
-        rules.retain(|rule| hidden_key(rule, &table).is_none());
-        if rules.is_empty() {
-            return Err(missing_table(name));
-        }
         let mut grants = Vec::new();
         for rule in rules {
-            let shown: Vec<bool> =
-                table.columns.iter().map(|column| !rule.hides_column(column)).collect();
-            // The cause could name a party or an object that the peer does not know of.
-            let rows =
-                self.project().selected_rows(&rule.view, &table, scope.clone()).map_err(|error| {
-                    tracing::warn!("the rule {} cannot be evaluated: {error}", rule.name);
-                    Error::unreachable("its owner cannot evaluate its share rule now")
-                });
-            grants.push((rows?, shown));
+            let rows = match hidden_key(&rule, &table) {
+                Some(key) => Err(Error::bad_input(format!("it hides {key}, which links the rows"))),
+                None => self.project().selected_rows(&rule.view, &table, scope.clone()),
+            };
+            self.all.projections.note_table_fault(&rule, rows.as_ref().err());
+            let is_key = |at| table.on.iter().any(|on| table.position(&on.column) == Some(at));
+            let shown = table
+                .columns
+                .iter()
+                .enumerate()
+                .map(|(at, column)| !rule.hides_column(column, is_key(at)));
+            match rows {
+                Ok(rows) => grants.push((rows, Vec::from_iter(shown))),
+                Err(error) if error.kind == ErrorKind::BadInput => {}
+                // The cause could name a party or an object that the peer does not know of.
+                Err(_) => {
+                    return Err(Error::unreachable("its owner cannot evaluate its share rule now"));
+                }
+            }
+        }
+        if grants.is_empty() {
+            return Err(missing_table(name));
         }
         let mut private = self.all.projections.private_rows(&table, self.name())?;
         let unshared = self.all.projections.unshared_by_others(&table, self.name())?;

@@ -1,5 +1,7 @@
 //! Nothing that a peer can ask gives it a text that the rules keep back, and all else does come.
 
+mod two_owners;
+
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
@@ -43,11 +45,19 @@ impl Project for Others {
         Ok(Vec::new())
     }
 
+    fn find_owners(&self, _: Vec<String>) -> Result<Vec<ifcfed_proto::v1::LostClaims>> {
+        Ok(Vec::new())
+    }
+
+    fn versions_of(&self, _: Vec<ObjectId>) -> Result<Vec<(String, ifcfed_ifc::Model)>> {
+        Ok(Vec::new())
+    }
+
     fn change_at(&self, tag: &str) -> Result<u64> {
         Ok(tag.parse().unwrap())
     }
 
-    fn replicated(&self) -> Vec<Delivery> {
+    fn replicated(&self) -> Vec<(String, Delivery)> {
         Vec::new()
     }
 
@@ -262,7 +272,7 @@ fn check_table(owner: &Owner, peer: &str, allowed: &BTreeSet<String>) {
     let view = owner.view(peer);
     let table = view.table(&FetchTableRequest { name: "Bill".into(), tag: String::new() });
     assert_eq!(
-        (table.is_ok(), view.offered_tables().names.len()),
+        (table.is_ok(), view.offered_tables().unwrap().names.len()),
         (peer != "c", usize::from(peer != "c"))
     );
     let seen = (0..=NEW).filter(|n| peer != "c" && allowed.contains(&format!("id{n}")));
@@ -280,7 +290,7 @@ fn check_hand_over(owner: &Owner, allowed: &BTreeSet<String>) {
     );
     let pack = |peer| {
         owner.party.commit(|commit| {
-            owner.view(peer).pack(&mut commit.batch, "o", &offer, false)?;
+            owner.view(peer).pack(&mut commit.batch, "o", &offer, &Giving::default())?;
             commit.update_transfer("o", Some(offer.clone()))
         })
     };
@@ -307,7 +317,7 @@ fn elements() -> impl Strategy<Value = Vec<Element>> {
         let element = |(number, (is_slab, storey, kind)): (usize, (bool, usize, usize))| {
             // Each model has types of its own.
             let typed_by = (kind < 2).then_some(2 * kind + number % 2);
-            Element { number, is_slab, storey, typed_by, version: 0 }
+            Element { number, is_slab, storey, typed_by, ..Element::default() }
         };
         all.into_iter().enumerate().map(element).collect()
     })
