@@ -45,8 +45,10 @@ impl Ownership {
         self.claims.for_user(None);
         let publication = self.registrar.publication()?;
         let (lost, mut objects) = (publication.lost(), Vec::new());
-        let (warnings, models) =
-            (lost_warnings(&lost, self.models.party()), publication.state.latest_first());
+        let (warnings, models) = (
+            lost_warnings(&publication.state, &lost, self.models.party()),
+            publication.state.latest_first(),
+        );
         for ((owner, taken), mut ids) in lost {
             ids.sort();
             for id in ids {

@@ -19,8 +19,8 @@ use crate::policy::{Rule, Subscription, approvals};
 use crate::reading::{Building, OfferedTables, describe_object};
 use crate::records::{OwnTables, missing_table};
 use crate::sharing::{
-    ClaimWait, Preview, Projections, Registrar, count_kinds, idle_patterns, lost_warnings,
-    masked_by, revealing, shared_objects,
+    ClaimWait, Preview, Projections, Registrar, count_kinds, idle_patterns, masked_by, revealing,
+    shared_objects,
 };
 use crate::views::Views;
 use crate::warnings::warning;
@@ -94,14 +94,14 @@ impl Rules {
         self.claims.for_user(Some(act.clone()));
         checked.warnings.extend(act.taken().iter().map(|(former, count)| {
             warning("took", format!("this party now owns {count} objects that {former} had withdrawn, and {former} is told; \
-                to undo that, run `ifcfed ownership release`"))
+                to undo that, run `ifcfed ownership release --view VIEW` and remove the rule"))
         }));
         // Evaluating a large rule takes a while, and is waited for only where it can have lost a claim.
         if self.models.state().past_claims.has_lost() {
             let publication = self.registrar.publication()?;
             checked
                 .warnings
-                .extend(lost_warnings(&publication.lost_by(&rule.name), self.models.party()));
+                .extend(publication.ownership_warnings(&rule.name, self.models.party()));
         }
         Ok(PutRuleResponse { replaced, ..checked })
     }

@@ -31,7 +31,11 @@ fn a_withdrawal_promotes_no_shadow_and_a_shadow_passes_on_no_copy() {
     add_crews(&contractor);
     assert_has(
         &said(&contractor, &["share add all --view all"]),
-        &["architect owns 2 selected objects"],
+        &[
+            "architect owns 2 selected objects",
+            "(Site, unless",
+            "the 3 sites, buildings and storeys",
+        ],
     );
     assert_eq!(client_sees(), [""; 0]);
 
@@ -182,11 +186,18 @@ fn a_transfer_keeps_hidden_what_was_hidden() {
     for (name, flag) in [("A", ""), ("B", "--with-hidden")] {
         let offer = architect
             .ok(&format!("transfer offer --view 'IfcWall, Name={name}' --to contractor {flag}"));
+        architect.write("draft.ifc", version("drafted"));
+        assert_has(
+            &said(&architect, &["checkin draft.ifc --model house --draft"]),
+            &["which is on offer"],
+        );
         contractor.ok(&format!("transfer accept {offer}"));
+        said(&architect, &["revert house", "publish house"]);
         let log = contractor.ok(&format!("log --object '{}'", id_of(name)));
         assert_eq!(log.contains("Raise the margin"), name == "B", "{log}");
     }
     assert_eq!(sees(&all, &client, &texts), ["rated", "Masons"]);
+    assert_eq!(sees(&all, &contractor, &["secret", "drafted"]), ["secret"]);
     for (party, price) in [(&architect, "secret"), (&contractor, "null")] {
         let column = |key: &str| party.column(key, &format!("'IfcWall, Name=A' --columns {key}"));
         assert_eq!([column("Data.Price"), column("Data.Unit")], [[price], ["m2"]]);
@@ -197,6 +208,26 @@ fn a_transfer_keeps_hidden_what_was_hidden() {
         &["in place of those received in from-architect"],
     );
     assert_eq!(sees(&all, &client, &texts[..1]), [""; 0]);
+    contractor.write(
+        "site.ifc",
+        contractor.read("site.ifc").replace("'Site',$,(", "'Bid',$,(").replace("Masons", "our-bid"),
+    );
+    contractor.ok("share remove all");
+    assert_has(&said(&contractor, &["checkin site.ifc"]), &["holds back Bid"]);
+    assert_eq!(sees(&all, &architect, &["our-bid"]), [""; 0]);
+    said(
+        &contractor,
+        &["revert site", "share add all --view all --model site --hide Data --hide Fire"],
+    );
     said(&contractor, &["revert from-architect@1", "revert from-architect-2@1"]);
     assert_eq!(sees(&all, &client, &texts), ["rated", "Masons"]);
+
+    // What the receiver releases, the giver can take again.
+    said(&contractor, &["model remove site --yes", "model remove from-architect --yes"]);
+    architect.ok("share add rating --view IfcWall --with client --only Rating");
+    assert_eq!(sees(&all, &client, &["A"]), [""; 0]);
+    contractor.ok("ownership release --view all --withdrawn");
+    architect.ok("share add rating --view IfcWall --with client --only Rating");
+    assert_eq!(sees(&all, &client, &["A", "secret"]), ["A"]);
+    assert_eq!(client.column("owner", "IfcWall"), ["architect", "contractor"]);
 }

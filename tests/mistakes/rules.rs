@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{assert_has, said, sees, walls};
-use crate::support::{Project, judge};
+use crate::support::{Project, eventually, judge};
 
 #[test]
 fn a_renamed_set_waits_for_approval() {
@@ -26,7 +26,7 @@ fn a_renamed_set_waits_for_approval() {
     assert_eq!((&done["warnings"], &done["added"]), (&trial["warnings"], &trial["added"]));
     assert_has(
         &done["warnings"].to_string(),
-        &["holds back Kosten", "Cost_* no longer hides anything"],
+        &["holds back Kosten", "Cost_* no longer hides what it hid"],
     );
 
     architect.kill();
@@ -82,6 +82,29 @@ fn a_rule_that_cannot_be_evaluated_holds_back_only_its_own_objects() {
     assert!(!(said(&contractor, &["status"]) + &contractor.log()).contains("x+x"));
     architect.ok("revert house");
     assert_eq!(gets(), ["B"]);
+
+    // Nor does a subscription that the owner cannot evaluate hold up a withdrawal.
+    said(
+        &architect,
+        &[
+            "share remove fragile",
+            "share add walls --view IfcWall",
+            "share add kept --view 'IfcWall, Name=B'",
+        ],
+    );
+    said(
+        &contractor,
+        &[
+            "subscribe add all --view @endless.toml",
+            "subscribe add a --view 'IfcWall, Name=A'",
+            "sync",
+        ],
+    );
+    architect.ok("revert house");
+    architect.ok("share add walls --view 'IfcWall, Name=/x.*/'");
+    eventually("the wall leaves", || !contractor.names("IfcWall --local").contains(&"A".into()));
+    assert!(contractor.names("IfcWall --local").contains(&"B".into()));
+    eventually("the subscriber is told", || contractor.ok("status").contains("backtracks"));
 }
 
 #[test]

@@ -91,7 +91,7 @@ impl Restore {
         {
             if !names.is_empty() {
                 output::note(format_args!(
-                    "warning: the {what} of {time} are in force again: {}. If one was removed since, \
+                    "warning: the {what} of {time} are in force again: {}. If one was removed or narrowed since, \
                      restore with --without-{flag} NAME before you start the server.",
                     output::escape(&names.join(", "))
                 ));

@@ -112,7 +112,12 @@ pub fn register(draft: &mut Draft, registration: &Registration) -> Outcome {
         }
     };
     draft.edit(withdrawn.keys(), |entry| give_up(entry, false));
-    draft.edit(released.keys(), |entry| give_up(entry, true));
+    draft.edit(released.keys(), |entry| {
+        if entry.owner == *party {
+            entry.former_owners.clear();
+        }
+        give_up(entry, true);
+    });
     for claim in claims {
         draft.edit(claim.group.keys(), |entry| claim.decide(entry, registration));
     }

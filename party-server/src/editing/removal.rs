@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ifcfed_client::{Error, Result};
-use ifcfed_ifc::{Graph, ObjectId, closure};
+use ifcfed_ifc::{Class, Graph, ObjectId, closure};
 use ifcfed_proto::v1::{Erasure, ModelAt, RenameModelRequest, Warning};
 use tokio::runtime::Handle;
 
@@ -120,6 +120,17 @@ fn remove_model(store: &Store, models: &Models, user: &str, name: &str) -> Resul
             && !state.models.values().any(|own| has_whole(&own.model, id))
     };
     ids.iter().filter(is_gone).for_each(|id| handovers::delete_provenance(&mut commit.batch, id));
+    for (other, kept) in &state.models {
+        let stood = |id: &&ObjectId| {
+            kept.revision.change < own.revision.change
+                && has_whole(&own.model, id)
+                && has_whole(&kept.model, id)
+                && kept.model.is_a(id, Class::IfcElement)
+        };
+        if let count @ 1.. = ids.iter().filter(stood).count() {
+            warnings.push(warning("other-copies", format!("{count} of its elements are in {other} too, whose copies now stand, also for the parties that they are shared with")));
+        }
+    }
     let naming = Vec::from_iter(
         state.rules.values().filter(|rule| rule.names_model(name)).map(|rule| &rule.name),
     );

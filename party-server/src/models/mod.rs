@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 pub use commit::{Admitted, Commit, Revised, Visibility, WrittenBy};
 use ifcfed_client::{Error, Result};
-use ifcfed_ifc::{Header, Model, Version};
+use ifcfed_ifc::{Header, Model, ObjectId, Version};
 use ifcfed_mvd::{Context, Limits, Report, Spec};
 use parking_lot::Mutex;
 pub use revisions::{Revision, Revisions, check_model_name};
@@ -24,7 +24,7 @@ use tokio::sync::watch;
 
 use crate::audit::Audit;
 use crate::errors::unevaluable;
-use crate::policy::{Approvals, Claims, Copies, PastClaims, Rule, Subscription};
+use crate::policy::{Approvals, Claims, Copies, Fingerprint, PastClaims, Rule, Subscription};
 use crate::store::{Store, Table};
 use crate::views::Compiler;
 
@@ -151,8 +151,10 @@ impl Models {
         let found = number
             .map_or(Ok(None), |number| self.revisions.find(latest.revision.model_number, number))?;
         self.open(found.ok_or_else(|| {
-            Error::not_found(format!("{name} has no revision {revision:?}"))
-                .with_hint(format!("its revisions are 1 to {}", latest.revision.number))
+            Error::not_found(format!("{name} has no revision {revision:?}")).with_hint(format!(
+                "its latest is {}, and `ifcfed log {name}` lists them",
+                latest.revision.number
+            ))
         })?)
     }
 
@@ -160,6 +162,40 @@ impl Models {
     pub fn state_at(&self, change: u64) -> Result<Arc<State>> {
         let models = self.published_at(change)?.into_iter().map(|revision| self.open(revision));
         Ok(Arc::new(self.state().with_models(models.collect::<Result<_>>()?)))
+    }
+
+    /// As [`Models::state_at`], with the rules holding back what they would if those revisions came back.
+    pub fn state_for_peers_at(&self, change: u64) -> Result<Arc<State>> {
+        let (now, mut then) = (self.state(), self.state_at(change)?);
+        let mut held = BTreeMap::<String, Approvals>::new();
+        for (name, own) in &then.models {
+            for (rule, approvals) in review::of_model(&now, name, &own.model, None)? {
+                let all = held.entry(rule).or_default();
+                all.known.extend(approvals.known);
+                all.waiting.extend(approvals.waiting.into_iter().chain(approvals.gone));
+            }
+        }
+        // Before a transfer, the copies here were shadows, which its rules were not meant for.
+        let (transfers, received) = (&now.claims.transfers, now.claims.transfers.received_models());
+        let was_received = |id: &ObjectId| {
+            received
+                .iter()
+                .any(|name| then.models.get(*name).is_some_and(|own| own.model.get(id).is_some()))
+        };
+        let mut rules = now.rules.clone();
+        rules.retain(|_, rule| {
+            transfers
+                .inherited_by(Fingerprint::of(rule))
+                .is_none_or(|ids| ids.iter().any(was_received))
+        });
+        for (rule, approvals) in rules
+            .values_mut()
+            .filter_map(|rule| held.get(&rule.name).map(|approvals| (rule, approvals)))
+        {
+            *rule = rule.holding(approvals.patterns(), rule.is_paused())?;
+        }
+        Arc::make_mut(&mut then).rules = rules;
+        Ok(then)
     }
 
     /// The revisions that the share rules applied to at a change, in order of priority.

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ifcfed_client::{Error, Result};
-use ifcfed_ifc::Model;
+use ifcfed_ifc::{Model, ObjectId};
 
 use super::revisions::Revision;
 use crate::policy::{Approvals, Claims, Copies, PastClaims, Rule, Subscription};
+use crate::warnings::warning;
 use ifcfed_proto::v1::Warning;
 
 /// One of the party's models at its latest revision.
@@ -72,17 +73,39 @@ impl State {
         let was_hidden = self.rules.get(&rule.name).map(|old| old.to_wire().hidden);
         if was_hidden != Some(rule.to_wire().hidden) {
             approvals.idle.clear();
+            approvals.missing.clear();
         }
         approvals
     }
 
-    /// What waits for approval, in sentences.
+    /// The first of these objects that a draft changes, with that draft.
+    pub fn drafted_among(
+        &self,
+        mut ids: impl Iterator<Item = ObjectId>,
+    ) -> Option<(ObjectId, &Revision)> {
+        let drafts = self
+            .behind_drafts
+            .iter()
+            .filter_map(|(name, published)| Some((self.models.get(name)?, published)));
+        let drafts = Some(Vec::from_iter(drafts)).filter(|drafts| !drafts.is_empty())?;
+        ids.find_map(|id| {
+            let (draft, _) = drafts.iter().find(|(draft, published)| {
+                published.as_ref().and_then(|own| own.model.get(&id)) != draft.model.get(&id)
+            })?;
+            Some((id, &draft.revision))
+        })
+    }
+
+    /// What waits for approval or for publishing, in sentences.
     pub fn pending_warnings(&self) -> Vec<Warning> {
         let of_rule = |rule: &Arc<Rule>| match self.approvals.get(&rule.name) {
             Some(approvals) => approvals.warnings(rule),
             None => Approvals::default().warnings(rule),
         };
-        self.rules.values().flat_map(of_rule).collect()
+        let offered = self.drafted_among(self.claims.transfers.offered()).map(|(id, Revision { model, number, .. })| {
+            warning("offered-draft", format!("the draft {model}@{number} changes {id}, which is on offer; unless you publish first, the receiver gets it as it was"))
+        });
+        self.rules.values().flat_map(of_rule).chain(offered).collect()
     }
 
     /// The same rules and claims over other revisions, such as those of an earlier change.

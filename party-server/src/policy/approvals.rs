@@ -15,6 +15,17 @@ use crate::warnings::warning;
 
 const APPROVALS: Table<Approvals> = Table::new("approvals");
 
+/// Stands in the place of a set's name, for the kinds of `--without`.
+pub const KINDS: &str = "(kinds)";
+
+/// A set that a pattern has hidden on the objects of a class, and that they lack now.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Missing {
+    pub pattern: String,
+    pub set: String,
+    pub class: String,
+}
+
 /// One rule's.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Approvals {
@@ -23,7 +34,8 @@ pub struct Approvals {
     pub waiting: BTreeSet<Name>,
     /// What waited, and is in no model now. It stays hidden, since earlier revisions have it.
     pub gone: BTreeSet<Name>,
-    /// The patterns that used to match, and do not now.
+    pub missing: BTreeSet<Missing>,
+    /// The patterns that no longer hide what they hid.
     pub idle: BTreeSet<String>,
 }
 
@@ -56,10 +68,11 @@ impl Approvals {
     pub fn patterns(&self) -> Vec<String> {
         let has_left: BTreeSet<String> =
             self.known.iter().map(|(set, _)| set.to_lowercase()).collect();
-        let pattern = |(set, property): &Name| match has_left.contains(&set.to_lowercase()) {
-            true => format!("{set}.{property}"),
-            false => whole_set(set),
-        };
+        let pattern =
+            |(set, property): &Name| match set == KINDS || has_left.contains(&set.to_lowercase()) {
+                true => format!("{set}.{property}"),
+                false => whole_set(set),
+            };
         BTreeSet::from_iter(self.waiting.iter().chain(&self.gone).map(pattern))
             .into_iter()
             .collect()
@@ -75,6 +88,7 @@ impl Approvals {
         approved.extend(self.gone.extract_if(.., matches));
         if patterns.is_empty() {
             self.idle.clear();
+            self.missing.clear();
         }
         self.known.extend(approved.iter().cloned());
         approved
@@ -84,7 +98,13 @@ impl Approvals {
         let (name, idle) = (&rule.name, some_of(self.idle.iter()));
         let has_left = |set: &String| self.known.iter().any(|(known, _)| known == set);
         let short = |(set, property): &Name| {
-            if has_left(set) { format!("{set}.{}", plain(property)) } else { set.clone() }
+            if set == KINDS {
+                property.clone()
+            } else if has_left(set) {
+                format!("{set}.{}", plain(property))
+            } else {
+                set.clone()
+            }
         };
         let waiting = some_of(BTreeSet::from_iter(self.waiting.iter().map(short)).iter());
         let approve = format!("`ifcfed share approve {name}`");
@@ -100,7 +120,7 @@ impl Approvals {
                 !self.idle.is_empty(),
                 "stopped-matching",
                 format!(
-                    "in the rule {name}, {idle} no longer hides anything, so new property sets wait until {approve}"
+                    "in the rule {name}, {idle} no longer hides what it hid, so new property sets wait until {approve}"
                 ),
             ),
             (

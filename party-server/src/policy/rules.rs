@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use ifcfed_client::{Error, Result, names};
 use ifcfed_mvd::ViewSource;
 use ifcfed_mvd::extract::{Kind, Pattern};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
+use super::approvals::KINDS;
 use super::audience::Audience;
+use super::reach::Name;
 use crate::store::{Batch, Store, Table};
 use crate::views::{CompiledView, Compiler};
 
@@ -51,6 +54,10 @@ pub struct Rule {
     stored: StoredRule,
 }
 
+fn held_kind(pattern: &str) -> Option<Kind> {
+    pattern.strip_prefix(KINDS)?.strip_prefix('.')?.parse().ok()
+}
+
 /// The pattern for all of a set, whose name may be empty.
 pub(super) fn whole_set(name: &str) -> String {
     if name.trim_matches('.').is_empty() { format!("{name}.*") } else { name.into() }
@@ -87,7 +94,10 @@ impl Rule {
         let only = Rule::all_patterns(&stored.only)?;
         let mut hidden = Vec::from_iter(named.iter().flat_map(|(_, patterns)| patterns.clone()));
         for text in &stored.held {
-            hidden.push(text.parse().map_err(Error::internal)?);
+            hidden.push(held_kind(text).map_or_else(
+                || text.parse().map_err(Error::internal),
+                |kind| Ok(Pattern::kind(kind)),
+            )?);
         }
         for kind in &stored.without {
             hidden.push(Pattern::kind(kind.parse().map_err(Error::bad_input)?));
@@ -209,9 +219,19 @@ impl Rule {
         self.hidden.contains(&Pattern::kind(kind))
     }
 
-    /// Its patterns with those of what waits, for a party that is to go on by them.
-    pub fn hidden_texts(&self) -> Vec<String> {
-        [&self.stored.hidden[..], &self.stored.held].concat()
+    /// Its patterns and limits for a party that gets these properties, and is to go on by them.
+    ///
+    /// What waits is named only if that party gets it. Whether its own new sets wait is its to decide.
+    pub fn terms_for(&self, given: &HashSet<Name>) -> (Vec<String>, v1::RuleLimits) {
+        let (mut hidden, mut limits) =
+            (self.stored.hidden.clone(), v1::RuleLimits { review: false, ..self.limits() });
+        for text in &self.stored.held {
+            let matches =
+                |pattern: Pattern| given.iter().any(|(set, property)| pattern.hides(set, property));
+            limits.without.extend(held_kind(text).map(|kind| kind.to_string()));
+            hidden.extend(text.parse().is_ok_and(matches).then(|| text.clone()));
+        }
+        (hidden, limits)
     }
 
     pub fn limits(&self) -> v1::RuleLimits {

@@ -298,6 +298,15 @@ impl Transfer {
         Transfer { party: party.into(), offered_ms: 0, keys, stage }
     }
 
+    /// The same without these objects, if it gave any of them.
+    pub fn without_given(&self, ids: &HashSet<ObjectId>) -> Option<Transfer> {
+        let keys = Vec::from_iter(
+            self.keys.iter().filter(|key| !ids.contains(&ObjectId::from_key(key))).cloned(),
+        );
+        (matches!(self.stage, Stage::Given(_)) && keys.len() < self.keys.len())
+            .then(|| Transfer { keys, ..self.clone() })
+    }
+
     pub fn at(&self, stage: Stage) -> Transfer {
         Transfer { stage, ..self.clone() }
     }

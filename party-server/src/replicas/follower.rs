@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use ifcfed_client::{Error, Result};
+use ifcfed_client::{Error, ErrorKind, Result};
 use ifcfed_ifc::{Change, ObjectId};
 use ifcfed_proto::v1::{PullRequest, ReportReplicasRequest};
 use parking_lot::Mutex;
@@ -15,7 +15,7 @@ use super::next::{Next, unpack};
 use super::owner_check::OwnerCheck;
 use super::replica::Replica;
 use crate::background::{InBackground, Job};
-use crate::calls::PeerLink;
+use crate::calls::{self, PeerLink};
 use crate::delivery::{Delivery, Received};
 use crate::errors::blocking;
 use crate::membership::Membership;
@@ -47,6 +47,8 @@ pub struct Follower {
     erasing: Job,
     owners_are_stale: AtomicBool,
     received_bytes: AtomicU64,
+    /// The owner's change at which a replica whose views it refuses was last fetched.
+    refetched_at: AtomicU64,
     started: std::sync::Once,
 }
 
@@ -65,6 +67,7 @@ impl Follower {
             erasing: Job::default(),
             owners_are_stale: AtomicBool::new(true),
             received_bytes: AtomicU64::new(0),
+            refetched_at: AtomicU64::new(0),
             started: std::sync::Once::new(),
         })
     }
@@ -138,7 +141,12 @@ impl Follower {
         }
         let link = all.calls.to(&self.owner)?;
         let held = self.replica();
-        let mut received = self.receive(all, &link, &views, &held.delivered, false).await?;
+        let mut received = match self.receive(all, &link, &views, &held.delivered, false).await {
+            Err(refusal) if refusal.kind == ErrorKind::BadInput => {
+                return self.refetch(link).await.and(Err(refusal));
+            }
+            outcome => outcome?,
+        };
         if received.receipt.needs_manifest {
             received = self.receive(all, &link, &views, &held.delivered, true).await?;
         }
@@ -171,6 +179,27 @@ impl Follower {
                 other.review_owners();
             }
         }
+        Ok(())
+    }
+
+    /// Fetches what is held by name, so that a view that the owner cannot evaluate holds up no withdrawal.
+    async fn refetch(&self, link: PeerLink) -> Result<()> {
+        let (held, others) = (self.replica(), self.membership.others());
+        let change =
+            others.iter().find(|other| other.name == self.owner).map_or(0, |owner| owner.change);
+        if held.delivered.models.is_empty() || self.refetched_at.load(Ordering::Relaxed) == change {
+            return Ok(());
+        }
+        let entries = held.delivered.models.iter().flat_map(|(_, model)| model.entries());
+        let entries =
+            entries.filter(|entry| !entry.stand_in || entry.properties != Default::default());
+        let received = link
+            .fetch(calls::for_objects(&Vec::from_iter(entries.map(|entry| entry.id.clone()))))
+            .await?;
+        let owner = self.owner.clone();
+        let now = blocking(move || calls::unpack(received, &owner)).await?;
+        self.store(Next::of_models(&held, now.models), held.check.clone()).await?;
+        self.refetched_at.store(change, Ordering::Relaxed);
         Ok(())
     }
 

@@ -23,7 +23,7 @@ mod waiting;
 pub use notices::lost_warnings;
 pub use overlap::{masked_by, revealing};
 pub use patterns::idle_patterns;
-pub use peer_view::{PeerView, PeerViews, check_published, set_names};
+pub use peer_view::{PeerView, PeerViews, set_names};
 pub use preview::{Preview, count_kinds, shared_objects};
 pub use project::Project;
 pub use projections::Projections;

@@ -1,15 +1,18 @@
 //! What a party's users must be told of its sharing. No peer gets any of it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ifcfed_client::Result;
-use ifcfed_ifc::ObjectId;
+use ifcfed_ifc::{Graph, ObjectId};
 use ifcfed_proto::v1::Warning;
 
 use super::projections::Projections;
-use super::publication::Publication;
+use super::publication::{Publication, PublishedModel};
 use super::shadows::uncompared;
+use crate::errors::some_of;
+use crate::models::State;
+use crate::objects::{PLACES, has_whole};
 use crate::policy::{Claim, PastClaim, Rule};
 use crate::warnings::warning;
 
@@ -36,8 +39,34 @@ impl Publication {
             .map(|fault| failing(&fault.rule, "model", &fault.model, &fault.cause.message))
     }
 
+    /// What a user who adds a rule must know of who owns its objects.
+    pub fn ownership_warnings(&self, rule: &str, me: &str) -> Vec<Warning> {
+        let lost = self.lost_by(rule);
+        let (mut warnings, mut places) = (lost_warnings(&self.state, &lost, me), BTreeSet::new());
+        for PublishedModel { own, grants } in self.models.iter().filter(|_| !lost.is_empty()) {
+            let reached = grants
+                .iter()
+                .filter(|grant| grant.rule.name == rule)
+                .flat_map(|grant| grant.reached());
+            let is_own_place = |id: &&ObjectId| {
+                own.model.class_of(id).is_some_and(|class| PLACES.contains(&class))
+                    && self
+                        .state
+                        .claims
+                        .get(id)
+                        .is_none_or(|claim| matches!(claim, Claim::Owned(_)))
+            };
+            if lost.values().flatten().any(|id| has_whole(&own.model, id)) {
+                places.extend(reached.filter(is_own_place));
+            }
+        }
+        warnings.extend((!places.is_empty()).then(|| warning("takes-places", format!(
+            "this party owns the {} sites, buildings and storeys around those shadows, since it is the first to share them; if they are copies too, run `ifcfed ownership release --view 'IfcProject, IfcSite, IfcBuilding, IfcBuildingStorey'`", places.len()))));
+        warnings
+    }
+
     /// What one rule would share, and the party does not own.
-    pub fn lost_by(&self, rule: &str) -> Lost<'_> {
+    fn lost_by(&self, rule: &str) -> Lost<'_> {
         let has_any = self.state.claims.foreign().next().is_some();
         let grants = self.grants().filter(|grant| has_any && grant.rule.name == rule);
         let mut lost = self.lost_among(grants.flat_map(|grant| grant.reached()));
@@ -71,11 +100,20 @@ fn failing(rule: &Rule, kind: &str, name: &str, cause: &str) -> Warning {
     )
 }
 
-/// For each owner, how many objects it has, and what to do.
-pub fn lost_warnings(lost: &Lost, me: &str) -> Vec<Warning> {
+/// For each owner, how many objects it has, what leaves with their shadows, and what to do.
+pub fn lost_warnings(state: &State, lost: &Lost, me: &str) -> Vec<Warning> {
     let told = |((owner, is_taken), ids): (&(&str, bool), &Vec<&ObjectId>)| {
         let (count, assign) =
             (ids.len(), format!("`ifcfed ownership assign --from {owner} --to {me}`"));
+        let parts = ids.iter().filter_map(|id| state.copies.get(id));
+        let added = BTreeSet::from_iter(
+            parts.flat_map(|(parts, _)| parts.added_sets.iter().chain(&parts.added_kinds)),
+        );
+        let added = if added.is_empty() {
+            String::new()
+        } else {
+            format!(" ({}, unless your rule hides it)", some_of(added.iter()))
+        };
         match (*owner, is_taken) {
             ("", _) => warning(
                 "no-owner",
@@ -86,13 +124,13 @@ pub fn lost_warnings(lost: &Lost, me: &str) -> Vec<Warning> {
             (_, true) => warning(
                 "taken",
                 format!(
-                    "{owner} has taken {count} objects that this party had withdrawn; the project owner can give them back with {assign}, or you can give them up with `ifcfed ownership release`"
+                    "{owner} has taken {count} objects that this party had withdrawn; the project owner can give them back with {assign}, or you can give them up with `ifcfed ownership release --view VIEW`"
                 ),
             ),
             (_, false) => warning(
                 "lost-claims",
                 format!(
-                    "{owner} owns {count} selected objects, so your copies are shadows and only what you add to them is shared; `ifcfed ownership list` names them, and if they should be yours, ask the project owner for {assign}"
+                    "{owner} owns {count} selected objects, so your copies are shadows and only what you add to them is shared{added}; `ifcfed ownership list` names them, and if they should be yours, ask the project owner for {assign}"
                 ),
             ),
         }
@@ -104,7 +142,8 @@ impl Projections {
     /// All that holds something back now.
     pub fn warnings(&self) -> Result<Vec<Warning>> {
         let (publication, me) = (self.publisher.current()?, self.models.party());
-        let (state, mut warnings) = (&publication.state, lost_warnings(&publication.lost(), me));
+        let (state, mut warnings) =
+            (&publication.state, lost_warnings(&publication.state, &publication.lost(), me));
         warnings.extend(publication.fault_warnings());
         for (rule, cause) in self.table_faults.lock().iter() {
             let is_in_force = state.rules.get(&rule.name).is_some_and(|now| Arc::ptr_eq(now, rule));

@@ -51,6 +51,8 @@ pub struct Plan {
     /// What the claims, and the memory of past ones, become if all goes well.
     outcome: HashMap<ObjectId, Option<Claim>>,
     past: HashMap<ObjectId, Option<PastClaim>>,
+    /// What was given away, and is this party's again if all goes well.
+    regained: HashSet<ObjectId>,
 }
 
 impl Plan {
@@ -139,6 +141,18 @@ impl Plan {
         plan
     }
 
+    /// Also claims objects that this party has given away, and that their receiver does not share.
+    pub fn reclaim(&mut self, ids: HashSet<ObjectId>) {
+        let terms = || Terms {
+            audience: Audience::nobody(),
+            contested: true,
+            deliberate: true,
+            lost_before: true,
+        };
+        ids.iter().for_each(|id| self.claimed.entry(terms()).or_default().push(id.key().into()));
+        self.regained = ids;
+    }
+
     pub fn has_news(&self) -> bool {
         !self.claimed.is_empty() || self.rest != RegisterRequest::default()
     }
@@ -171,7 +185,9 @@ impl Plan {
         for v1::LostClaims { owner, global_ids } in lost {
             for key in global_ids {
                 let id = ObjectId::from_key(&key);
-                if matches!(self.outcome.get(&id), Some(Some(Claim::Owned(_)))) {
+                if self.regained.remove(&id) {
+                    continue;
+                } else if matches!(self.outcome.get(&id), Some(Some(Claim::Owned(_)))) {
                     self.past.insert(id, Some(PastClaim::Lost));
                     self.mark_foreign(key, &owner);
                 } else {
@@ -203,7 +219,23 @@ impl Plan {
     }
 
     /// Puts into a commit what differs from its state, and says whether any claim does.
-    pub fn apply(self, commit: &mut Commit) -> Result<bool> {
+    pub fn apply(mut self, commit: &mut Commit) -> Result<bool> {
+        for (offer, transfer) in commit
+            .state()
+            .claims
+            .transfers
+            .clone()
+            .all()
+            .iter()
+            .filter(|_| !self.regained.is_empty())
+        {
+            transfer
+                .without_given(&self.regained)
+                .map_or(Ok(()), |rest| commit.update_transfer(offer, Some(rest)))?;
+        }
+        self.outcome.extend(
+            self.regained.into_iter().map(|id| (id, Some(Claim::Owned(Audience::nobody())))),
+        );
         let State { claims, past_claims, .. } = commit.state();
         let updates = Vec::from_iter(
             self.outcome.into_iter().filter(|(id, claim)| claims.get(id) != claim.as_ref()),

@@ -9,7 +9,6 @@ use ifcfed_mvd::extract::Inventory;
 use ifcfed_proto::v1::{IndexEntry, Leaving, SharedObject, Warning};
 use rayon::prelude::*;
 
-use super::notices::lost_warnings;
 use super::projection::{Projection, Undecided};
 use super::projections::Projections;
 use super::publication::Publication;
@@ -48,7 +47,7 @@ impl Projections {
         if let Some(trial) = trial {
             let fault = publication.faults.iter().find(|fault| Arc::ptr_eq(&fault.rule, &trial));
             fault.map_or(Ok(()), |fault| Err(fault.cause.clone()))?;
-            warnings = lost_warnings(&publication.lost_by(&trial.name), self.models.party());
+            warnings = publication.ownership_warnings(&trial.name, self.models.party());
         }
         let name = |number| {
             publication.models.iter().map(|m| &m.own.revision).find(|r| r.model_number == number)
@@ -138,7 +137,11 @@ fn difference(before: &Projection, after: &Projection) -> Result<Leaving> {
                 &has.of(id).map_err(content)?.properties - &had.of(id).map_err(content)?.properties,
             );
         }
-        sets.extend(gained.into_iter().map(|(set, _)| set));
+        sets.extend(
+            gained
+                .into_iter()
+                .map(|(set, _)| if set.is_empty() { "(unnamed)".into() } else { set }),
+        );
     }
     Ok(Leaving { property_sets: sets.into_iter().collect(), ..leaving })
 }

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
+use foldhash::HashSet;
 use ifcfed_client::{Error, ErrorKind, Result};
+use ifcfed_ifc::ObjectId;
 use ifcfed_proto::v1::{self, SessionUpdate};
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -181,10 +183,23 @@ impl Registrar {
             let added = Vec::from_iter(acts.iter().map(|act| act.rule.clone()));
             let plan = blocking(move || {
                 let grants = publication.grants().filter(|grant| added.contains(&grant.rule.name));
-                let deliberate = grants.flat_map(|grant| grant.reached()).collect();
-                Ok(Plan::new(&publication.wanted, &publication.state, &deliberate, recheck))
+                let (deliberate, state): (HashSet<_>, _) =
+                    (grants.flat_map(|grant| grant.reached()).collect(), &publication.state);
+                let given =
+                    deliberate.iter().filter(|id| state.claims.transfers.given_to(id).is_some());
+                let given = HashSet::from_iter(given.map(|id| (*id).clone()));
+                Ok((Plan::new(&publication.wanted, state, &deliberate, recheck), given))
             });
-            let (mut plan, mut taken) = (plan.await?, BTreeMap::new());
+            let ((mut plan, mut given), mut taken) = (plan.await?, BTreeMap::new());
+            let shared = self
+                .membership
+                .controller()
+                .look_up(given.iter().map(|id| id.key().into()).collect())
+                .await?;
+            for entry in shared.iter().filter(|entry| entry.owner != self.membership.name()) {
+                given.remove(&ObjectId::from_key(&entry.global_id));
+            }
+            plan.reclaim(given);
             let registration = Registration { incarnation: session.incarnation, change };
             let registered = (replace || plan.has_news()).then_some(registration);
             if registered.is_some() {

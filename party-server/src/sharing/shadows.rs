@@ -7,8 +7,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use foldhash::HashSet;
 use ifcfed_client::Result;
-use ifcfed_ifc::{Graph, Model, ObjectId};
+use ifcfed_ifc::{Class, Graph, Model, ObjectId};
 use ifcfed_mvd::extract::{Inventory, Kind, Pattern};
 use rayon::prelude::*;
 
@@ -17,7 +18,7 @@ use crate::background::{InBackground, Job};
 use crate::errors::content;
 use crate::membership::Membership;
 use crate::models::{Models, State};
-use crate::objects::has_whole;
+use crate::objects::{has_whole, places_in};
 use crate::policy::{Audience, Claim, Parts};
 
 pub struct Shadows {
@@ -191,5 +192,15 @@ pub(super) fn hidden_in(
             ids.into_iter().filter(is_shadow).cloned().partition(|id| transfers.is_received(id));
         groups.extend([(foreign, parts.showing_additions()), (received, parts.hiding_copies())]);
     }
+    // A file with shadows has its project, sites, buildings and storeys from their owners too.
+    let shadows = HashSet::from_iter(groups.iter().flat_map(|(ids, _)| ids));
+    let has_shadows = !shadows.is_empty() || state.claims.foreign().any(|(id, _)| is_shadow(&id));
+    let mut places = if has_shadows {
+        [places_in(model), model.ids_of(Class::IfcProject)].concat()
+    } else {
+        Vec::new()
+    };
+    places.retain(|id| !shadows.contains(id));
+    groups.insert(0, (places, vec![Pattern::kind(Kind::People)]));
     groups
 }

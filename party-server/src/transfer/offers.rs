@@ -22,7 +22,7 @@ use crate::objects::has_whole;
 use crate::policy::{Audience, Giving, Stage, Transfer};
 use crate::reading::{Need, Reader};
 use crate::replicas::Replicas;
-use crate::sharing::{Publication, Registrar, check_published};
+use crate::sharing::{Publication, Registrar};
 use crate::views::{CompiledView, Views};
 use crate::warnings::warning;
 
@@ -187,7 +187,10 @@ impl Offers {
             let warnings =
                 handover_warnings(&*this.registrar.publication()?, &ids, &record.party, &giving);
             let mut commit = this.models.begin();
-            check_published(commit.state(), ids.iter().cloned())?;
+            if let Some((id, draft)) = commit.state().drafted_among(ids.iter().cloned()) {
+                return Err(Error::conflict(format!("a draft of the giver changes {id}"))
+                    .with_hint(format!("publish or revert revision {} first", draft.number)));
+            }
             if let Some(twice) =
                 commit.state().claims.transfers.offered().find(|id| ids.contains(id))
             {

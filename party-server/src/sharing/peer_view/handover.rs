@@ -12,7 +12,7 @@ use ifcfed_proto::v1::{HandOverPiece, LimitedTerms, Receipt, RuleLimits, Sharing
 use super::PeerView;
 use crate::delivery::{Delivery, send};
 use crate::errors::{content, unevaluable};
-use crate::models::{OwnModel, State};
+
 use crate::objects::has_whole;
 use crate::policy::reach::{Name, names_in, plain};
 use crate::policy::{Giving, Stage, Transfer};
@@ -33,7 +33,7 @@ impl PeerView {
         let publication = self.publication()?;
         let (mut left, mut models, mut pieces): (HashSet<ObjectId>, _, _) =
             (transfer.ids().collect(), Vec::new(), Vec::new());
-        check_published(&publication.state, transfer.ids())?;
+
         // The copy that stands may be in one model, and the rule that shares the object on another.
         let all: Vec<&Grant> = publication.grants().collect();
         for PublishedModel { own, grants } in &publication.models {
@@ -62,8 +62,11 @@ impl PeerView {
                 }),
             );
             let extraction = Extraction::new(&own.model, Arc::new(carry(portions)?));
-            models.push((number, extraction.map_err(unevaluable)?.model().clone()));
-            pieces.extend(all.iter().flat_map(|grant| terms(grant, &ids)));
+            let model = extraction.map_err(unevaluable)?.model().clone();
+            let given =
+                names_in(&model, ids.iter().filter(|id| model.get(id).is_some()).collect())?;
+            pieces.extend(all.iter().flat_map(|grant| terms(grant, &ids, &given)));
+            models.push((number, model));
             pieces.extend(histories);
         }
         if let Some(gone) = left.iter().next() {
@@ -111,20 +114,6 @@ fn absent(offer: &str) -> Error {
     Error::not_found(format!("the giver does not have the objects of offer {offer}"))
 }
 
-/// Refuses objects that a draft changes: handing them over would either publish the draft or lose it.
-pub fn check_published(state: &State, mut ids: impl Iterator<Item = ObjectId>) -> Result<()> {
-    let published = state.published();
-    ids.try_for_each(|id| {
-        let is_drafted = |latest: &&Arc<OwnModel>| {
-            let shown = published.iter().find(|own| own.revision.model == latest.revision.model);
-            shown.and_then(|own| own.model.get(&id)) != latest.model.get(&id)
-        };
-        let Some(draft) = state.models.values().find(is_drafted) else { return Ok(()) };
-        Err(Error::conflict(format!("a draft of the giver changes {id}"))
-            .with_hint(format!("publish or revert revision {} first", draft.revision.number)))
-    })
-}
-
 /// Each object as the receiver sees it; failing that as some party does; failing that whole.
 fn portions(grants: &[&Grant], ids: &HashSet<ObjectId>, receiver: &str) -> Vec<Portion> {
     let (mut left, mut portions) = (ids.clone(), Vec::new());
@@ -148,18 +137,17 @@ fn portions(grants: &[&Grant], ids: &HashSet<ObjectId>, receiver: &str) -> Vec<P
     portions
 }
 
-fn terms(grant: &Grant, ids: &HashSet<ObjectId>) -> impl Iterator<Item = HandOverPiece> + use<> {
+fn terms(
+    grant: &Grant,
+    ids: &HashSet<ObjectId>,
+    given: &HashSet<Name>,
+) -> impl Iterator<Item = HandOverPiece> + use<> {
     let (rule, view) = (grant.rule.to_wire(), &grant.rule.view);
     let reducing_view = (!view.reduction().is_empty()).then(|| view.to_wire());
-    let terms = SharingTerms {
-        parties: rule.parties,
-        hidden: grant.rule.hidden_texts(),
-        reducing_view,
-        keys: Vec::new(),
-    };
+    let (hidden, limits) = grant.rule.terms_for(given);
+    let terms = SharingTerms { parties: rule.parties, hidden, reducing_view, keys: Vec::new() };
     let keys = grant.reached().filter(|id| ids.contains(*id)).map(|id| id.key().into()).collect();
-    // Whether its own new sets need approval is the receiver's to decide.
-    let limits = RuleLimits { review: false, ..grant.rule.limits() };
+
     pieces::of_ids(keys).map(move |keys| {
         let (terms, mut piece) = (SharingTerms { keys, ..terms.clone() }, HandOverPiece::default());
         match limits == RuleLimits::default() {

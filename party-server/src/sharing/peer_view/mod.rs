@@ -26,7 +26,7 @@ mod tests;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub use handover::{check_published, set_names};
+pub use handover::set_names;
 use ifcfed_client::{Error, Result};
 use ifcfed_ifc::ObjectId;
 use ifcfed_proto::v1::{ProposalVerdict, SubmitProposalRequest};

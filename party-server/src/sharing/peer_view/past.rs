@@ -28,7 +28,7 @@ impl PeerView {
     /// What the party has given away since counts as its own, if the new owner lets the peer see it:
     /// only the former owner has its past.
     fn publication_at(&self, change: u64) -> Result<Publication> {
-        let mut state = self.models().state_at(change)?;
+        let mut state = self.models().state_for_peers_at(change)?;
         let (transfers, given) = state.claims.transfers.without_given_after(change);
         let mut regained: HashSet<ObjectId> = given.into_iter().collect();
         regained.retain(|id| state.claims.lets_see(self.name(), id));
