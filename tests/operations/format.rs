@@ -1,15 +1,24 @@
-//! A party's store as the first release wrote it, which every later one must open.
+//! A party's store in each format, which every later release must open.
 
 use std::fs;
-use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
 use super::{id_of, seen_by};
 use crate::support::{Project, Server, User, copy_folder, eventually, folder_holds, repository};
 
-fn fixture() -> PathBuf {
-    repository().join("tests/operations/fixtures/party-format-1")
+/// A party `architect` that runs on the store of this format, while the controller is down.
+fn open_fixture(format: u32) -> (Project, Server) {
+    let fixture = repository().join(format!("tests/operations/fixtures/party-format-{format}"));
+    assert!(!folder_holds(&fixture, "PRIVATE KEY"));
+    let mut project = Project::embedded();
+    let mut architect = project.party("architect");
+    project.controller.kill();
+    architect.kill();
+    fs::remove_dir_all(architect.dir.join("store")).unwrap();
+    copy_folder(&fixture, &architect.dir.join("store"));
+    architect.start();
+    (project, architect)
 }
 
 /// Gives the object of this name another, which is spelled as in a file.
@@ -29,14 +38,7 @@ fn listed(user: &User, line: &str, keys: &[&str]) -> Value {
 
 #[test]
 fn a_store_of_format_1_is_read_whole() {
-    assert!(!folder_holds(&fixture(), "PRIVATE KEY"));
-    let mut project = Project::embedded();
-    let mut architect = project.party("architect");
-    project.controller.kill();
-    architect.kill();
-    fs::remove_dir_all(architect.dir.join("store")).unwrap();
-    copy_folder(&fixture(), &architect.dir.join("store"));
-    architect.start();
+    let (mut project, mut architect) = open_fixture(1);
 
     let report: Value = serde_json::from_str(&architect.exits(4, "verify --json").stdout).unwrap();
     assert_eq!((&report["findings"], &report["checked"]["revisions"]), (&json!([]), &json!(7)));
@@ -58,6 +60,36 @@ fn a_store_of_format_1_is_read_whole() {
     eventually("the contractor's table is listed", || architect.ok("link list").contains("prices"));
     let look_up = format!("where '{}'", id_of("Wall"));
     eventually("its claims are registered anew", || architect.run(&look_up).code == 0);
+}
+
+/// It has a rule with limits and a set that waits, a kept file, an erased revision, a shadow, and
+/// withdrawn objects of which one was taken.
+#[test]
+fn a_store_of_format_2_is_read_whole() {
+    let (mut project, architect) = open_fixture(2);
+    let report: Value = serde_json::from_str(&architect.exits(4, "verify --json").stdout).unwrap();
+    assert_eq!((&report["findings"], &report["checked"]["originals"]), (&json!([]), &json!(1)));
+    assert_eq!(listed(&architect, "log design", &["revision"]), json!([[3], [1]]));
+    assert!(architect.ok("export design@1 --original -o -").contains("/* as delivered */"));
+    assert_eq!(
+        listed(&architect, "share list", &["name", "only", "without", "review"]),
+        json!([["additions", ["Notes"], [], true], ["walls", [], ["people"], false]])
+    );
+    assert_eq!(listed(&architect, "share pending", &["rule", "set"]), json!([["walls", "Kosten"]]));
+    assert_eq!(
+        listed(&architect, "ownership list", &["owner", "taken", "objects"]),
+        json!([["contractor", false, 1], ["contractor", true, 1]])
+    );
+    let preview = architect.ok("share preview contractor -o -");
+    assert_eq!(
+        ["'Wall'", "'added'", "'secret'", "'copied'"].map(|text| preview.contains(text)),
+        [true, true, false, false]
+    );
+
+    project.controller.start();
+    eventually("its withdrawn id is registered anew", || {
+        architect.run("verify --json").stdout.contains(r#""withdrawn_objects": 1"#)
+    });
 }
 
 fn objects_and_sharing(architect: &Server) {

@@ -53,7 +53,10 @@ pub(super) fn hold_own_data(
             &before,
             ids.iter().filter_map(|id| Some((standing(&before, id)?, id))).collect(),
         )?;
-        let left = Vec::from_iter(left.into_iter().filter(|name| !approvals.is_held(name)));
+        // That the received copy has a document, or an anonymous author, says nothing of this party's.
+        let left = Vec::from_iter(
+            left.into_iter().filter(|name| name.0 != KINDS && !approvals.is_held(name)),
+        );
         approvals.known.extend(left);
         approvals.hold(new);
     }
