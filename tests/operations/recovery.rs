@@ -23,8 +23,11 @@ fn design(fire: &str) -> String {
 fn restore(server: &mut Server, options: &str) -> String {
     server.kill();
     std::fs::remove_dir_all(&server.dir).unwrap();
-    let said =
-        server.exits(0, &format!("restore {0}.backup --dir {0} {options}", server.name)).stderr;
+    // A backup is restored by the release that is to serve it.
+    let line = format!("restore {0}.backup --dir {0} {options}", server.name);
+    let restored = server.command_of(&server.binary, &line).output().unwrap();
+    let said = String::from_utf8(restored.stderr).unwrap();
+    assert!(restored.status.success(), "{said}");
     server.start();
     said
 }

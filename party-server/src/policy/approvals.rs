@@ -7,16 +7,13 @@ use ifcfed_mvd::extract::Pattern;
 use ifcfed_proto::v1::{Pending, Warning};
 use serde::{Deserialize, Serialize};
 
-use super::reach::{Name, plain};
+use super::names::{KINDS, Name, plain};
 use super::rules::{Rule, whole_set};
 use crate::errors::some_of;
 use crate::store::{Batch, Store, Table};
 use crate::warnings::warning;
 
 const APPROVALS: Table<Approvals> = Table::new("approvals");
-
-/// Stands in the place of a set's name, for the kinds of `--without`.
-pub const KINDS: &str = "(kinds)";
 
 /// A set that a pattern has hidden on the objects of a class, and that they lack now.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ pub mod approvals;
 mod audience;
 mod claims;
 mod copies;
+pub mod names;
 mod past_claims;
 pub mod reach;
 mod rules;

@@ -9,6 +9,7 @@ use ifcfed_mvd::Context;
 use ifcfed_mvd::extract::{Carriage, Contents, Inventory, Level, Portion, Purpose};
 use rayon::prelude::*;
 
+use super::names::Name;
 use super::rules::Rule;
 use super::transfers::{Fingerprint, TransferRecords};
 use crate::errors::content;
@@ -68,14 +69,6 @@ pub fn any_holds(
 ) -> Result<bool> {
     let each = ids.into_par_iter().map(|id| inventory.of(id).map(|contents| test(&contents)));
     each.find_any(|passes| !matches!(passes, Ok(false))).unwrap_or(Ok(false)).map_err(content)
-}
-
-/// A set's name, and the path of a property in it.
-pub type Name = (String, String);
-
-/// A path as the file has it, where a dot within a name is not marked.
-pub fn plain(path: &str) -> String {
-    path.replace("\\.", ".")
 }
 
 /// The names of the properties that these objects hold.

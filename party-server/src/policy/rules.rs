@@ -10,9 +10,8 @@ use ifcfed_mvd::extract::{Kind, Pattern};
 use ifcfed_proto::v1;
 use serde::{Deserialize, Serialize};
 
-use super::approvals::KINDS;
 use super::audience::Audience;
-use super::reach::Name;
+use super::names::{KINDS, Name};
 use crate::store::{Batch, Store, Table};
 use crate::views::{CompiledView, Compiler};
 

@@ -17,7 +17,7 @@ use crate::delivery::Delivery;
 use crate::errors::{blocking, content, uncombinable, unevaluable};
 use crate::models::State;
 use crate::policy::Claim;
-use crate::policy::reach::Name;
+use crate::policy::names::Name;
 use crate::replicas::Replica;
 use crate::views::questions;
 use crate::views::wire::to_wire;

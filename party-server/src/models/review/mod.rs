@@ -20,7 +20,8 @@ use super::state::State;
 use crate::errors::content;
 use crate::objects::empty_like;
 use crate::policy::approvals::Missing;
-use crate::policy::reach::{Name, Reach, names_in};
+use crate::policy::names::Name;
+use crate::policy::reach::{Reach, names_in};
 use crate::policy::{Approvals, Fingerprint, Rule};
 pub use tables::of_table;
 

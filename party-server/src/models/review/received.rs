@@ -12,8 +12,8 @@ use rayon::prelude::*;
 use crate::errors::content;
 use crate::models::state::State;
 use crate::objects::has_whole;
-use crate::policy::approvals::KINDS;
-use crate::policy::reach::Name;
+
+use crate::policy::names::{KINDS, Name};
 use crate::policy::{Approvals, Rule};
 
 /// Holds back what an inherited rule would give for the first time from a model that did not come by transfer.

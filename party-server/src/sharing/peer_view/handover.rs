@@ -14,7 +14,8 @@ use crate::delivery::{Delivery, send};
 use crate::errors::{content, unevaluable};
 
 use crate::objects::has_whole;
-use crate::policy::reach::{Name, names_in, plain};
+use crate::policy::names::{Name, plain};
+use crate::policy::reach::names_in;
 use crate::policy::{Giving, Stage, Transfer};
 use crate::records::handovers;
 use crate::sharing::publication::{Grant, PublishedModel, neighbours};
