@@ -67,6 +67,15 @@ if [ ${#missing[@]} -gt 0 ]; then
   fi
 fi
 
+rocksdb=$(awk '/#define ROCKSDB_(MAJOR|MINOR)/ { printf "%s%s", dot, $3; dot = "." }' \
+  "${ROCKSDB_INCLUDE_DIR:-/usr/include}/rocksdb/version.h" 2>/dev/null || true)
+if [ "$(printf '%s\n' 7.8 "${rocksdb:-0}" | sort -V | head -1)" = 7.8 ]; then
+  rm -f .cargo/bundled.toml
+else
+  say "the system has ${rocksdb:+RocksDB }${rocksdb:-no RocksDB}, and 7.8 or later is needed: the bundled one is compiled, which takes far longer"
+  printf '[env]\nROCKSDB_COMPILE = "1"\n' >.cargo/bundled.toml
+fi
+
 if ! $tests; then
   console/setup.sh || say "going on without the console's 3D view"
   say "building target/release/ifcfed"

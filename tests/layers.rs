@@ -156,7 +156,7 @@ fn party_files_with(word: &str) -> Vec<String> {
 
 #[test]
 fn the_engine_and_the_ways_to_a_peer_are_each_in_one_file() {
-    assert_eq!(party_files_with("rocksdb::"), ["store/rocks.rs"]);
+    assert_eq!(party_files_with("ifcfed_rocks::"), ["store/rocks.rs"]);
     assert_eq!(party_files_with(".link_to("), ["calls.rs"]);
     assert_eq!(party_files_with(".connect_to_peer("), ["membership.rs"]);
     assert_eq!(party_files_with("access::peer("), ["api/administration.rs", "api/peer.rs"]);

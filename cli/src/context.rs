@@ -4,9 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ifcfed_client::{Error, PartyClient, Profile, Result};
-use ifcfed_party_server::Limits;
+use ifcfed_party_server::{Budgets, Limits};
 
 use crate::output::Output;
+
+const UPLOAD_BUDGET: &str = "max_upload_bytes";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
@@ -46,7 +48,16 @@ impl Context {
 
     pub fn limits(&self) -> Result<Limits> {
         let mut limits = Limits::default();
-        self.limit.iter().try_for_each(|(name, value)| limits.set(name, *value)).map(|()| limits)
+        let mut named = self.limit.iter().filter(|(name, _)| name != UPLOAD_BUDGET);
+        named.try_for_each(|(name, value)| limits.set(name, *value)).map(|()| limits)
+    }
+
+    pub fn budgets(&self) -> Budgets {
+        let mut budgets = Budgets::default();
+        if let Some((_, bytes)) = self.limit.iter().rfind(|(name, _)| name == UPLOAD_BUDGET) {
+            budgets.max_upload_bytes = *bytes;
+        }
+        budgets
     }
 }
 

@@ -16,14 +16,17 @@ use tonic::{
     transport::Endpoint,
 };
 
-use crate::{Error, Result, names, pieces, tls};
+use crate::{
+    Error, Result,
+    link::{Link, PING_INTERVAL, PING_TIMEOUT},
+    names, pieces, tls,
+};
 
 /// The largest message that ifcfed's clients and servers decode. Bulk data goes in smaller pieces.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-pub(crate) const PING_INTERVAL: Duration = Duration::from_secs(3);
-pub(crate) const PING_TIMEOUT: Duration = Duration::from_secs(10);
+
 pub(crate) const STREAM_WINDOW: u32 = 8 << 20;
 pub(crate) const CONNECTION_WINDOW: u32 = 32 << 20;
 pub(crate) const FRAME_BYTES: u32 = 256 << 10;
@@ -131,12 +134,12 @@ struct Dialer {
 }
 
 impl Dialer {
-    async fn dial(self: Arc<Self>) -> Result<TokioIo<TlsStream<TcpStream>>> {
+    async fn dial(self: Arc<Self>) -> Result<TokioIo<Link<TlsStream<TcpStream>>>> {
         tls::check_own_certificate(self.tls.config())?;
         let mut failure = Error::no_link(&self.label, "it has no address yet");
         for address in &self.addresses {
             failure = match tokio::time::timeout(CONNECT_TIMEOUT, self.open(address)).await {
-                Ok(Ok(stream)) => return Ok(TokioIo::new(stream)),
+                Ok(Ok(stream)) => return Ok(TokioIo::new(Link::new(stream))),
                 Ok(Err(cause)) => self.explain(&cause),
                 Err(_) => Error::no_link(&self.label, "it does not answer"),
             };

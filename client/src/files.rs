@@ -1,6 +1,6 @@
 //! Small files that hold secrets.
 
-use std::{fs, io::Write, path::Path};
+use std::{fs, io::Write, os::unix::fs::MetadataExt, path::Path};
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -8,6 +8,15 @@ use crate::{Error, Result};
 
 /// Replaces the file at `path` durably and in one step. Only its owner can read it.
 pub fn write_private(path: &Path, content: &[u8]) -> Result<()> {
+    // A server that starts on a full disk finds its files as it would write them.
+    let is_same_kind = |about: fs::Metadata| {
+        about.is_file() && about.mode() & 0o777 == 0o600 && about.len() == content.len() as u64
+    };
+    if fs::symlink_metadata(path).is_ok_and(is_same_kind)
+        && fs::read(path).is_ok_and(|old| old == content)
+    {
+        return Ok(());
+    }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
     let folder = folder.unwrap_or(Path::new("."));
     let write = || {

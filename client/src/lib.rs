@@ -14,6 +14,7 @@ mod error;
 pub mod files;
 mod identity;
 pub mod invitation;
+mod link;
 pub mod names;
 mod party;
 pub mod pieces;

@@ -8,14 +8,21 @@ use tokio::{
     sync::mpsc,
 };
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Request, transport::Server};
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+use tonic::{Request, service::Routes, transport::Server};
 use tower::layer::util::{Identity, Stack};
 
 pub use crate::timing::{Call, observe_calls};
-use crate::{Error, Result, connection, files, names, timing::Timing, tls::Credentials};
+use crate::{
+    Error, Result, connection, files,
+    link::{self, Link},
+    names,
+    timing::Timing,
+    tls::Credentials,
+};
 
 const ADDRESS_FILE: &str = "address.toml";
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A server's open port.
@@ -68,6 +75,19 @@ impl Listener {
         let advertise = advertise.map(str::to_owned);
         files::write_toml(&path, &LastAddress { listen: Some(local.to_string()), advertise })?;
         Ok(Self { socket, local, advertised })
+    }
+
+    /// Answers calls until `stop` ends, and then finishes those in progress. Unlike [`server`] alone,
+    /// it keeps a slow connection for as long as its data moves.
+    pub fn serve<F: Future<Output = ()>>(
+        self,
+        credentials: &Arc<Credentials>,
+        routes: Routes,
+        stop: F,
+    ) -> Result<impl Future<Output = Result<(), tonic::transport::Error>> + use<F>> {
+        let links = self.incoming(credentials)?.map(|stream| stream.map(Link::new));
+        let mut server = server().http2_keepalive_timeout(Some(link::PING_TIMEOUT));
+        Ok(server.add_routes(routes).serve_with_incoming_shutdown(links, stop))
     }
 
     /// The TLS connections, for `serve_with_incoming_shutdown`. Handshakes run side by side, so a
@@ -127,8 +147,8 @@ pub fn server() -> Server<Stack<Timing, Identity>> {
         .initial_stream_window_size(connection::STREAM_WINDOW)
         .initial_connection_window_size(connection::CONNECTION_WINDOW)
         .max_frame_size(connection::FRAME_BYTES)
-        .http2_keepalive_interval(Some(connection::PING_INTERVAL))
-        .http2_keepalive_timeout(Some(connection::PING_TIMEOUT))
+        .http2_keepalive_interval(Some(link::PING_INTERVAL))
+        .http2_keepalive_timeout(Some(ANSWER_TIMEOUT))
         .layer(Timing)
 }
 

@@ -11,7 +11,7 @@ use crate::{
     caller::Caller,
     store::{
         Op, Store,
-        journal::{Batch, Journal, PART_BYTES},
+        journal::{BATCH_OPS, Batch, Journal, PART_BYTES},
         records::*,
     },
 };
@@ -56,6 +56,31 @@ impl Archive {
             archive.records.insert(key, encode(&lasting));
         }
         Ok(archive)
+    }
+
+    /// The small records alone, as they are stored.
+    pub async fn of_state(store: &Arc<dyn Store>) -> Result<Self> {
+        Ok(Self { records: store.scan(STATE).await?.into_iter().collect(), ..Self::default() })
+    }
+
+    /// Takes from `other` each party that has joined, joined again or been removed since.
+    pub fn add_later_parties(&mut self, other: &Archive) -> Result<()> {
+        for (key, value) in other.records.iter().filter(|(key, _)| key.starts_with(PARTIES)) {
+            let stage = |value| decode(key, value).map(|party: Party| (party.joins, party.removed));
+            if self.records.get(key).map(stage).transpose()? < Some(stage(value)?) {
+                self.records.insert(key.clone(), value.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// What turns the records of `earlier` into these.
+    pub fn changes_from(&self, earlier: &Archive) -> Vec<Op> {
+        let gone = earlier.records.keys().filter(|key| !self.records.contains_key(*key));
+        let new =
+            self.records.iter().filter(|(key, value)| earlier.records.get(*key) != Some(value));
+        let puts = new.map(|(key, value)| Op::Put(key.clone(), value.clone()));
+        gone.cloned().map(Op::delete).chain(puts).collect()
     }
 
     pub fn project(&self) -> Result<Project> {
@@ -119,7 +144,7 @@ impl Archive {
 
         let (mut batch, mut bytes) = (Batch::default(), 0);
         for (key, value) in self.records {
-            if batch.ops.len() == 100 || bytes + value.len() > PART_BYTES {
+            if batch.ops.len() == BATCH_OPS || bytes + value.len() > PART_BYTES {
                 journal.commit(std::mem::take(&mut batch)).await?;
                 bytes = 0;
             }

@@ -122,6 +122,7 @@ async fn hold_lease(node: &Node, role: &Role) -> Result<()> {
 
 async fn lead(node: &Arc<Node>, role: &Role, report: &mut Report) -> Result<()> {
     node.folder.find_project(&node.store, true).await?;
+    node.folder.check_history(&node.store).await?;
     node.enrol().await?;
     let leader = Leader::begin(node.clone()).await?;
     *role.leader.lock() = Ok(leader.clone());
@@ -142,6 +143,7 @@ async fn maintain(node: &Node, leader: &Arc<Leader>) {
         let mut done = leader
             .clone()
             .write(async |leader| {
+                leader.check_head().await?;
                 leader.store_progress().await?;
                 leader.compact_if_due().await
             })

@@ -14,6 +14,7 @@ use crate::{
     archive::Archive,
     authority::Authority,
     caller::Caller,
+    rollback::{self, LastSeen},
     store::{
         Store,
         journal::{Batch, Journal},
@@ -24,6 +25,8 @@ use crate::{
 const SETTINGS_FILE: &str = "controller.toml";
 /// A backup of the CA and the parties, kept current, from which a lost store is rebuilt.
 pub const MEMBERSHIP_FILE: &str = "membership.backup";
+/// Holds a [`LastSeen`].
+const LAST_SEEN_FILE: &str = "last-seen.toml";
 
 #[derive(Serialize, Deserialize)]
 pub struct Settings {
@@ -52,6 +55,8 @@ pub struct Folder {
     pub path: PathBuf,
     pub settings: Settings,
     lock: File,
+    /// Held while the membership is saved or mended, so that an older one never replaces a newer.
+    last_seen: tokio::sync::Mutex<Option<LastSeen>>,
 }
 
 impl Folder {
@@ -75,7 +80,9 @@ impl Folder {
         } else {
             Settings { id: secrets::new_id(), token: secrets::new_token(), etcd: None }
         };
-        Ok(Self { path: path.to_owned(), settings, lock })
+        let seen = path.join(LAST_SEEN_FILE);
+        let seen = seen.exists().then(|| files::read_toml(&seen, "a place in the audit log"));
+        Ok(Self { path: path.to_owned(), settings, lock, last_seen: seen.transpose()?.into() })
     }
 
     /// Lets the next controller in.
@@ -130,17 +137,48 @@ impl Folder {
         }
     }
 
-    /// Brings the folder's backup of the membership up to date.
+    /// Brings the folder's backup of the membership up to date, from a store that has not gone back.
     pub async fn save_membership(&self, store: &Arc<dyn Store>) -> Result<()> {
-        let archive = Archive::of_membership(store).await?;
-        let (path, bytes) = (self.path.join(MEMBERSHIP_FILE), archive.to_bytes());
-        // A store that is being restored holds only some of the parties.
-        if fs::read(&path).is_ok_and(|saved| saved == bytes) || !has_project(store).await? {
-            return Ok(());
-        }
-        self.check_project(&archive.project()?)?;
-        let write = move || files::write_private(&path, &bytes);
+        let mut seen = self.last_seen.lock().await;
+        let (archive, now) = loop {
+            let read = (Archive::of_membership(store).await?, LastSeen::of(store).await?);
+            // A store that is being restored holds only some of the parties.
+            if !has_project(store).await? {
+                return Ok(());
+            }
+            self.check_project(&read.0.project()?)?;
+            if !self.mend(store, &mut seen).await? {
+                break read;
+            }
+        };
+        let (path, bytes, is_new) = (self.path.clone(), archive.to_bytes(), *seen != now);
+        seen.clone_from(&now);
+        let write = move || {
+            let membership = path.join(MEMBERSHIP_FILE);
+            if !fs::read(&membership).is_ok_and(|saved| saved == bytes) {
+                files::write_private(&membership, &bytes)?;
+            }
+            let now = now.filter(|_| is_new);
+            now.map_or(Ok(()), |now| files::write_toml(&path.join(LAST_SEEN_FILE), &now))
+        };
         tokio::task::spawn_blocking(write).await.map_err(Error::internal)?
+    }
+
+    /// Mends a store that has gone back to before what this folder has seen.
+    pub async fn check_history(&self, store: &Arc<dyn Store>) -> Result<()> {
+        self.mend(store, &mut *self.last_seen.lock().await).await.map(drop)
+    }
+
+    /// Says whether there was anything to mend.
+    async fn mend(&self, store: &Arc<dyn Store>, seen: &mut Option<LastSeen>) -> Result<bool> {
+        match seen {
+            Some(last) if !last.is_in(store).await? => {
+                rollback::mend(store, self.membership()?).await?;
+                *seen = None;
+                Ok(true)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// The project in `store`. An empty store gets a new one; but if it is the `same_store` in
@@ -148,7 +186,13 @@ impl Folder {
     pub async fn find_project(&self, store: &Arc<dyn Store>, same_store: bool) -> Result<Project> {
         if !has_project(store).await? {
             match self.membership()? {
-                None => create_project(store).await?,
+                None => {
+                    create_project(store).await?;
+                    tracing::warn!(
+                        "{} held no project, so a new one begins; to go on with an existing project, stop and correct --dir",
+                        self.path.display()
+                    );
+                }
                 Some(_) if !same_store => return Err(self.stored_elsewhere()),
                 Some(membership) => {
                     tracing::error!(
@@ -156,6 +200,7 @@ impl Folder {
                          index is rebuilt from them; views, tags and the audit log are lost"
                     );
                     membership.into_restored()?.write_to(store, "controller.recover").await?;
+                    *self.last_seen.lock().await = None;
                 }
             }
         }

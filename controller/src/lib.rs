@@ -14,6 +14,7 @@ mod index;
 mod leader;
 mod node;
 mod restore;
+mod rollback;
 mod server;
 mod service;
 mod store;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ifcfed_client::{Error, Profile, ProfileKind, Result, audit::now_ms, names, secrets};
 use parking_lot::Mutex;
-use tokio::sync::{Notify, watch};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -28,7 +28,7 @@ pub(crate) struct Node {
     /// Where others reach this controller.
     pub address: String,
     pub stopping: CancellationToken,
-    pub membership_changed: Notify,
+
     /// The project's controllers, this one included.
     controllers: watch::Sender<Vec<Controller>>,
     saved_profile: Mutex<Option<Profile>>,
@@ -47,7 +47,7 @@ impl Node {
             authority,
             address,
             stopping: CancellationToken::new(),
-            membership_changed: Notify::new(),
+
             controllers: watch::Sender::default(),
             saved_profile: Mutex::default(),
         }
@@ -106,6 +106,14 @@ impl Node {
             self.store.swap(&key, stored.as_ref(), &[Op::Put(key.clone(), own)]).await?;
         }
         self.read_controllers().await
+    }
+
+    /// Notes a change of the parties in the folder before it is acknowledged. The change stands
+    /// even if this fails, and the next refresh tries again.
+    pub async fn save_membership(&self) {
+        if let Err(error) = self.folder.save_membership(&self.store).await {
+            tracing::warn!("{error}");
+        }
     }
 
     /// Brings `admin.toml` up to date.

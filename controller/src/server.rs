@@ -2,11 +2,7 @@
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-use ifcfed_client::{
-    Error, Profile, Result,
-    serving::{self, Listener},
-    tls::Credentials,
-};
+use ifcfed_client::{Error, Profile, Result, serving::Listener, tls::Credentials};
 use tokio::{
     task::JoinHandle,
     time::{Instant, sleep, timeout},
@@ -77,14 +73,13 @@ async fn launch(node: Arc<Node>, role: Arc<Role>, listener: Listener) -> Result<
     let routes = service::routes(node.clone(), role.clone())?;
     let leading = election::start(node.clone(), role.clone()).await?;
     let address = listener.local;
-    let incoming = listener.incoming(&credentials)?;
+    let drained = listener.serve(&credentials, routes, node.stopping.clone().cancelled_owned())?;
     let profile = node.save_profile()?;
     let stop = node.stopping.clone().drop_guard();
     let task = tokio::spawn(async move {
         let refreshing = keep_current(node.clone(), credentials).instrument(error_span!("refresh"));
         let refreshing = AbortOnDropHandle::new(tokio::spawn(refreshing));
-        let server = serving::server().add_routes(routes);
-        let drained = server.serve_with_incoming_shutdown(incoming, node.stopping.cancelled());
+
         let overdue = async {
             node.stopping.cancelled().await;
             sleep(DRAIN).await;
@@ -114,7 +109,7 @@ async fn keep_current(node: Arc<Node>, credentials: Arc<Credentials>) {
     let mut certified = Instant::now();
     let mut last_error = None;
     loop {
-        timeout(REFRESH_INTERVAL, node.membership_changed.notified()).await.ok();
+        sleep(REFRESH_INTERVAL).await;
         let round = async {
             if certified.elapsed() > node.authority.lifetime() / 4 {
                 let own = node.authority.certify_controller()?;

@@ -93,6 +93,11 @@ impl Etcd {
         self.members.get(member)?.process.as_ref().map(Child::id)
     }
 
+    /// The folder with a member's data.
+    pub fn data_dir(&self, member: usize) -> std::path::PathBuf {
+        self.dir.path().join(format!("{member}.etcd"))
+    }
+
     /// Ends a member as `kill -9` does.
     pub fn kill(&mut self, member: usize) {
         if let Some(mut process) = self.members.get_mut(member).and_then(|m| m.process.take()) {

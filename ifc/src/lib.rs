@@ -45,7 +45,7 @@ pub use id::{Hash, ObjectId, derive_global_id, is_well_formed_global_id};
 pub use model::{Change, Model};
 pub use node::Node;
 pub use pack::Reading;
-pub use read::{read, read_file};
+pub use read::{read, read_file, read_metered};
 pub use schema::{Class, DEFERRED_REFERENCE, Schema, Version};
 pub use step::{Limits, ReadOptions, Warning, WarningKind};
 pub use text::Text;

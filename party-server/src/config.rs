@@ -73,3 +73,17 @@ impl Limits {
         Ok(())
     }
 }
+
+/// What all requests may use together.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Budgets {
+    /// The unpacked bytes of the uploads in progress. One at a time may pass it, and the others wait.
+    pub max_upload_bytes: u64,
+}
+
+impl Default for Budgets {
+    fn default() -> Budgets {
+        Budgets { max_upload_bytes: 1 << 30 }
+    }
+}

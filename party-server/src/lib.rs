@@ -36,7 +36,7 @@ pub mod views;
 mod warnings;
 
 pub use backup::{Restore, Restored, is_backup};
-pub use config::{Config, Limits};
+pub use config::{Budgets, Config, Limits};
 pub use editing::lineage_stated_in;
 pub use errors::unmergeable;
 pub use ifcfed_tables as tables;
@@ -44,6 +44,6 @@ pub use linked_tables::read_table;
 pub use models::tags::check_tag_name;
 pub use reading::{Building, Extras, decisions_to_wire, forget};
 pub use records::successions;
-pub use server::{Running, start};
+pub use server::{Running, start, start_within};
 pub use views::wire::parse_schema;
 pub use warnings::file_warnings;

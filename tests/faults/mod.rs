@@ -1,7 +1,9 @@
 //! Seeded faults against real processes, checked against a simple model.
 
 mod cluster;
+mod disk;
 mod expected;
+mod links;
 mod nemesis;
 mod proxy;
 mod workload;

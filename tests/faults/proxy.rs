@@ -1,7 +1,10 @@
-//! A link on loopback that can be cut or stalled.
+//! A link on loopback that can be cut, stalled or slowed.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
@@ -13,6 +16,8 @@ pub enum Link {
     Cut,
     /// Connections stay, and carry nothing.
     Stalled,
+    /// New connections carry 1 Mbit/s each way, and the system's buffers queue the rest.
+    Slow,
 }
 
 pub struct Proxy {
@@ -48,6 +53,12 @@ async fn relay(
 ) -> Option<()> {
     let mut server = TcpStream::connect(target?).await.ok()?;
     caller.set_nodelay(true).and(server.set_nodelay(true)).ok()?;
+    if *link.borrow() == Link::Slow {
+        let ((from_caller, to_caller), (from_server, to_server)) = (caller.split(), server.split());
+        return tokio::try_join!(trickle(from_caller, to_server), trickle(from_server, to_caller))
+            .ok()
+            .map(drop);
+    }
     let mut copying = std::pin::pin!(tokio::io::copy_bidirectional(&mut caller, &mut server));
     loop {
         let now = *link.borrow_and_update();
@@ -59,4 +70,13 @@ async fn relay(
             changed = link.changed() => changed.ok()?,
         }
     }
+}
+
+async fn trickle(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>) -> std::io::Result<()> {
+    let mut bytes = [0; 12_500];
+    while let length @ 1.. = from.read(&mut bytes).await? {
+        to.write_all(&bytes[..length]).await?;
+        tokio::time::sleep(Duration::from_micros(8 * length as u64)).await;
+    }
+    to.shutdown().await
 }

@@ -144,6 +144,24 @@ fn limits_refuse_and_a_broken_upload_leaves_nothing() {
 }
 
 #[test]
+fn uploads_that_are_over_their_budget_together_take_turns() {
+    let project = Project::embedded();
+    let party = project.party_with("architect", "--limit max_upload_bytes=1KiB");
+    project.write("design.ifc", sample::architecture());
+    let start = |name| {
+        party
+            .command(&format!("checkin design.ifc --model {name}"))
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+    };
+    for mut upload in ["a", "b", "c"].map(|name| start(name).unwrap()) {
+        assert!(upload.wait().unwrap().success());
+    }
+    assert_eq!(party.json("models").as_array().unwrap().len(), 3);
+}
+
+#[test]
 fn names_stay_text_in_files_tables_and_paths() {
     let project = Project::embedded();
     let party = project.party("architect");

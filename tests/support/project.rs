@@ -23,6 +23,8 @@ pub struct Server {
     pub binary: PathBuf,
     /// The command line that starts it.
     pub line: String,
+    /// Variables that it is started with.
+    pub environment: Vec<(&'static str, PathBuf)>,
     admin: User,
     process: Option<Child>,
 }
@@ -48,6 +50,7 @@ impl Server {
             line: format!("{kind} serve --dir {name} {options}"),
             dir,
             binary,
+            environment: Vec::new(),
             admin,
             process: None,
         };
@@ -62,6 +65,7 @@ impl Server {
         let earlier = self.log().matches(" listening on ").count();
         let mut process = self
             .command_of(&self.binary, &self.line)
+            .envs(self.environment.clone())
             .stdout(log.try_clone().unwrap())
             .stderr(log)
             .spawn()

@@ -22,7 +22,7 @@ impl Serve {
         let stop = serving::stop_signal()?;
         let Daemon { dir, listen, advertise, .. } = self.daemon;
         let config = Config { dir, listen, advertise, join: self.join, limits: context.limits()? };
-        let running = ifcfed_party_server::start(config).await?;
+        let running = ifcfed_party_server::start_within(config, context.budgets()).await?;
         let outcome =
             prepared.serve_until(&format!("party {}", running.name), &running.profile, stop).await;
         running.stop().await;

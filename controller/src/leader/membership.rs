@@ -135,7 +135,7 @@ impl Leader {
         };
         let issued = self.certify(&mut journal, name, party, &key, "party.join").await?;
         tracing::info!("{name} has joined");
-        self.node.membership_changed.notify_one();
+        self.node.save_membership().await;
         Ok(issued)
     }
 
@@ -192,7 +192,7 @@ impl Leader {
         batch.audit(caller.name(), action, format!("{name}; {owned} objects {fate}"));
         self.commit_with(&mut journal, batch, change).await?;
         tracing::info!("{name} is no longer a party");
-        self.node.membership_changed.notify_one();
+        self.node.save_membership().await;
         Ok(if release { 0 } else { owned })
     }
 }

@@ -94,6 +94,14 @@ impl Leader {
         watched.await.flatten().map_err(Error::internal)?
     }
 
+    /// Stops leading if another has written the store, or it was put back to an older state.
+    pub async fn check_head(&self) -> Result<()> {
+        if self.journal.lock().await.is_replaced().await? {
+            self.ended.cancel();
+        }
+        Ok(())
+    }
+
     /// The journal, for a backup that no change may overlap.
     pub async fn pause_writes(&self) -> tokio::sync::MutexGuard<'_, Journal> {
         self.journal.lock().await

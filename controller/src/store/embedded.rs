@@ -1,43 +1,34 @@
 //! The store of a single controller, in RocksDB.
 
-use std::{path::Path, sync::Arc};
+use std::{ops::ControlFlow, path::Path, sync::Arc};
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use ifcfed_client::{Error, Result, files};
+use ifcfed_client::{Error, ErrorKind, Result, files};
+use ifcfed_rocks::{Database, WriteBatch};
 use parking_lot::Mutex;
-use rocksdb::{
-    BlockBasedOptions, DB, DBCompressionType, ErrorKind, IteratorMode, Options, ReadOptions,
-    WriteBatch, WriteOptions,
-};
 
 use super::{Op, Record, Store};
 
-pub struct Embedded(Arc<Mutex<Option<DB>>>);
+const WAY_BACK: &str = "move that folder away; then restore a backup with `ifcfed restore FILE --dir DIR`, \
+                        or start again to rebuild the index from the parties";
+
+pub struct Embedded(Arc<Mutex<Option<Database>>>);
 
 impl Embedded {
     pub fn open(path: &Path) -> Result<Self> {
         // It holds the CA's key, and RocksDB's files are readable by all.
         files::create_private_dir(path)?;
-        // A pinned table format without compression can be read by every build of RocksDB.
-        let mut tables = BlockBasedOptions::default();
-        tables.set_format_version(5);
-        let mut options = Options::default();
-        options.set_block_based_table_factory(&tables);
-        options.set_compression_type(DBCompressionType::None);
-        options.set_write_buffer_size(8 << 20);
-        options.set_keep_log_file_num(2);
-        options.create_if_missing(true);
-        Ok(Self(Arc::new(Mutex::new(Some(DB::open(&options, path).map_err(failed)?)))))
+        Ok(Self(Arc::new(Mutex::new(Some(Database::open(path, WAY_BACK)?)))))
     }
 
     async fn with<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&DB) -> Result<T, rocksdb::Error> + Send + 'static,
+        work: impl FnOnce(&Database) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let db = self.0.clone();
         let run = move || match &*db.lock() {
-            Some(db) => work(db).map_err(failed),
+            Some(db) => work(db).map_err(whose_disk),
             None => Err(Error::unreachable("the controller has stopped")),
         };
         tokio::task::spawn_blocking(run).await.map_err(Error::internal)?
@@ -47,14 +38,17 @@ impl Embedded {
 #[async_trait]
 impl Store for Embedded {
     async fn range(&self, from: &str, to: &str, limit: usize) -> Result<Vec<Record>> {
-        let range = from.as_bytes().to_vec()..to.as_bytes().to_vec();
+        let (from, to) = (from.to_owned(), to.to_owned());
         self.with(move |db| {
-            let mut options = ReadOptions::default();
-            options.set_iterate_range(range);
-            let records = db.iterator_opt(IteratorMode::Start, options).take(limit);
-            records
-                .map(|found| found.map(|(k, v)| (String::from_utf8_lossy(&k).into(), v.into())))
-                .collect()
+            let mut records = Vec::new();
+            db.scan(from.as_bytes(), |key, value| {
+                if key >= to.as_bytes() || records.len() == limit {
+                    return Ok(ControlFlow::Break(()));
+                }
+                records.push((String::from_utf8_lossy(key).into(), Bytes::copy_from_slice(value)));
+                Ok(ControlFlow::Continue(()))
+            })?;
+            Ok(records)
         })
         .await
     }
@@ -69,12 +63,10 @@ impl Store for Embedded {
             }
         }
         self.with(move |db| {
-            if db.get(key)?.as_deref() != expected.as_deref() {
+            if db.get(key.as_bytes(), Bytes::copy_from_slice)? != expected {
                 return Ok(false);
             }
-            let mut options = WriteOptions::default();
-            options.set_sync(true);
-            db.write_opt(batch, &options).map(|()| true)
+            db.write(batch).map(|()| true)
         })
         .await
     }
@@ -95,35 +87,11 @@ impl Store for Embedded {
     }
 }
 
-fn failed(cause: rocksdb::Error) -> Error {
-    if is_disk_full(&cause.kind(), cause.as_ref()) {
-        return Error::full("the controller's disk is full, so the change was refused")
-            .with_hint("free some space on it");
+/// A party passes the error on, and its users must not look at their own disk.
+fn whose_disk(error: Error) -> Error {
+    if error.kind != ErrorKind::Full {
+        return error;
     }
-    Error::internal(format!("the controller's store failed: {cause}"))
-}
-
-/// RocksDB's C interface drops the errno, and leaves the system's words for ENOSPC or EDQUOT.
-fn is_disk_full(kind: &ErrorKind, text: &str) -> bool {
-    *kind == ErrorKind::IOError
-        && ["No space left on device", "Disk quota exceeded"]
-            .iter()
-            .any(|cause| text.contains(cause))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_an_io_error_for_want_of_space_is_a_full_disk() {
-        let (enospc, edquot, eio) = (28, 122, 5);
-        let text = |errno| {
-            format!("While appending to file: 4.log: {}", std::io::Error::from_raw_os_error(errno))
-        };
-        assert!(is_disk_full(&ErrorKind::IOError, &text(enospc)));
-        assert!(is_disk_full(&ErrorKind::IOError, &text(edquot)));
-        assert!(!is_disk_full(&ErrorKind::IOError, &text(eio)));
-        assert!(!is_disk_full(&ErrorKind::Corruption, &text(enospc)));
-    }
+    Error::full("the controller's disk is full, so the change was refused")
+        .with_hint("free some space on it")
 }

@@ -13,7 +13,7 @@ use etcd_client::{
     Certificate, Client, Compare, CompareOp, ConnectOptions, DeleteOptions, GetOptions, Identity,
     KeyValue, PutOptions, TlsOptions, Txn, TxnOp,
 };
-use ifcfed_client::{Error, MAX_MESSAGE_BYTES, Result, names};
+use ifcfed_client::{Error, ErrorKind, MAX_MESSAGE_BYTES, Result, names};
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Code;
@@ -35,6 +35,7 @@ pub struct Etcd {
     options: ConnectOptions,
     prefix: String,
     compact: bool,
+    was_refused_compaction: AtomicBool,
     /// The revision at the last [`Store::reclaim`], which the next one compacts to.
     old_revision: AtomicI64,
     lease: AtomicI64,
@@ -69,6 +70,7 @@ impl Etcd {
             options,
             prefix: format!("{prefix}/"),
             compact: config.compact,
+            was_refused_compaction: AtomicBool::new(false),
             old_revision: AtomicI64::new(0),
             lease: AtomicI64::new(0),
             has_campaigned: AtomicBool::new(false),
@@ -216,14 +218,25 @@ impl Store for Etcd {
         if old == 0 {
             return Ok(());
         }
-        self.call(DATA_TIMEOUT, |mut client| async move {
+        let compaction = self.call(DATA_TIMEOUT, |mut client| async move {
             match client.compact(old, None).await {
                 // It is compacted that far already.
                 Err(etcd_client::Error::GRpcStatus(s)) if s.code() == Code::OutOfRange => Ok(()),
                 result => result.map(drop),
             }
-        })
-        .await
+        });
+        match compaction.await {
+            // Maintained releases of etcd let only its role `root` compact.
+            Err(error) if error.kind == ErrorKind::NotAllowed => {
+                if !self.was_refused_compaction.swap(true, Relaxed) {
+                    tracing::info!(
+                        "etcd does not let this user compact; run etcd with --auto-compaction-retention"
+                    );
+                }
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
     async fn close(&self) {

@@ -9,6 +9,8 @@ use tonic::Code;
 // its own client tells them apart in the same way.
 const NO_SPACE: &str = "etcdserver: mvcc: database space exceeded";
 const TOO_LARGE: &str = "etcdserver: request is too large";
+/// Any user or role has changed since the token was made. The next attempt signs in again.
+const OLD_TOKEN: &str = "etcdserver: revision of auth store is old";
 
 /// The text of a fault that another attempt may get past, or the error for one that it will not.
 pub fn retryable(url: &str, cause: &etcd_client::Error) -> Result<String> {
@@ -30,7 +32,7 @@ pub fn retryable(url: &str, cause: &etcd_client::Error) -> Result<String> {
                 "run `etcdctl compact`, `etcdctl defrag` and `etcdctl alarm disarm`, or raise etcd's --quota-backend-bytes",
             ))
         }
-        Code::PermissionDenied | Code::InvalidArgument if message != TOO_LARGE => {
+        Code::PermissionDenied | Code::InvalidArgument if ![TOO_LARGE, OLD_TOKEN].contains(&message) => {
             Err(Error::not_allowed(format!("etcd at {url} refuses the controller: {message}"))
                 .with_hint("check --etcd-user, and that its role may read and write the prefix"))
         }
@@ -53,6 +55,7 @@ mod tests {
             (Code::PermissionDenied, "etcdserver: permission denied", Some(ErrorKind::NotAllowed)),
             (Code::InvalidArgument, "etcdserver: user name is empty", Some(ErrorKind::NotAllowed)),
             (Code::InvalidArgument, TOO_LARGE, None),
+            (Code::InvalidArgument, OLD_TOKEN, None),
             (Code::Unavailable, NO_SPACE, None),
         ];
         for (code, text, expected) in cases {

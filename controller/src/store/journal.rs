@@ -18,7 +18,10 @@ const INLINE_BYTES: usize = 16 << 10;
 /// With the rest of a transaction, a part stays below etcd's limit of 1.5 MiB.
 pub const PART_BYTES: usize = 1 << 20;
 
-/// Changes that are made as one. etcd takes at most 128 of them.
+/// etcd takes at most 128 changes at once, and a commit adds some of its own.
+pub const BATCH_OPS: usize = 100;
+
+/// Changes that are made as one.
 #[derive(Default)]
 pub struct Batch {
     pub ops: Vec<Op>,
@@ -84,6 +87,11 @@ impl Journal {
     /// Says at the next commit whether a restore is under way.
     pub fn set_incomplete(&mut self, incomplete: bool) {
         self.head.incomplete = incomplete;
+    }
+
+    /// Whether the store has a head other than this writer's last.
+    pub async fn is_replaced(&self) -> Result<bool> {
+        Ok(self.store.get(HEAD).await? != self.stored_head)
     }
 
     /// Whether this writer no longer knows what the store holds. It then writes nothing more.

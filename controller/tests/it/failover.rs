@@ -130,7 +130,11 @@ async fn etcd_is_reached_with_tls_and_credentials() {
     fs::write(path("ca"), ca.pem()).unwrap();
     fs::write(path("cert"), &certificate).unwrap();
     fs::write(path("key"), key.serialize_pem()).unwrap();
+    fs::write(path("signing"), "a key for tokens").unwrap();
+    // Unlike simple tokens, these grow old with each change of a user or role.
+    let tokens = format!("jwt,priv-key={},sign-method=HS256", path("signing"));
     let arguments = [
+        ["--auth-token", &tokens, "--auth-token-ttl", "300"],
         ["--cert-file", &path("cert"), "--key-file", &path("key")],
         ["--trusted-ca-file", &path("ca"), "--client-cert-auth", "--bcrypt-cost=4"],
     ];
@@ -140,7 +144,8 @@ async fn etcd_is_reached_with_tls_and_credentials() {
         .ca_certificate(etcd_client::Certificate::from_pem(ca.pem()))
         .identity(etcd_client::Identity::from_pem(certificate, key.serialize_pem()));
     let options = etcd_client::ConnectOptions::new().with_tls(tls);
-    let mut admin = etcd_client::Client::connect(etcd.urls(), Some(options)).await.unwrap();
+    let urls = etcd.urls();
+    let mut admin = etcd_client::Client::connect(&urls, Some(options.clone())).await.unwrap();
     for name in ["root", "project"] {
         admin.user_add(name, "secret", None).await.unwrap();
         admin.role_add(name).await.unwrap();
@@ -159,7 +164,11 @@ async fn etcd_is_reached_with_tls_and_credentials() {
         etcd.user = Some(("project".into(), "secret".into()));
     })
     .await;
-    project.join("architect").await.claim(for_all(&["wall"])).await;
+    let architect = project.join("architect").await;
+    let options = Some(options.with_user("root", "secret"));
+    let mut root = etcd_client::Client::connect(urls, options).await.unwrap();
+    root.role_add("another").await.unwrap();
+    architect.claim(for_all(&["wall"])).await;
     assert_eq!(project.owners(&["wall"]).await, "architect");
 
     project.stop().await;

@@ -43,6 +43,67 @@ async fn the_federation_converges_after_an_old_backup_is_restored(mut project: P
     audit::verify(None, &project.owner.audit_log(0).await.unwrap()).unwrap();
 }
 
+/// The controller runs while etcd is put back; or it is away, and a new one writes on meanwhile.
+#[tokio::test]
+async fn an_older_state_of_etcd_brings_back_no_party_and_no_invitation() {
+    for is_away in [false, true] {
+        let mut project = Project::on_etcd().await;
+        let (architect, gone) = (project.join("architect").await, project.join("gone").await);
+        architect.claim(for_all(&["wall"])).await;
+        let token = project.owner.invite("supplier", None).await.unwrap().token;
+        let (snapshot, etcd) = (project.path("snapshot"), project.etcd.as_mut().unwrap());
+        etcd.kill(0);
+        let copy = std::process::Command::new("cp")
+            .arg("-a")
+            .arg(etcd.data_dir(0))
+            .arg(&snapshot)
+            .status();
+        assert!(copy.unwrap().success());
+        etcd.restart(0).unwrap();
+        eventually(async || project.owner.remove_party("gone", false).await.ok()).await;
+        let supplier = Party(Identity::join(&project.path("supplier"), &token).await.unwrap());
+        let incarnation = architect.state().await.incarnation;
+
+        if is_away {
+            project.stop().await;
+        }
+        let etcd = project.etcd.as_mut().unwrap();
+        etcd.kill(0);
+        fs::remove_dir_all(etcd.data_dir(0)).unwrap();
+        fs::rename(snapshot, etcd.data_dir(0)).unwrap();
+        etcd.restart(0).unwrap();
+        let mut other = None;
+        if is_away {
+            let config =
+                Config { dir: project.path("other"), listen: None, ..project.config.clone() };
+            let owner = other.insert(start(config).await.unwrap()).profile.controller().unwrap();
+            for name in ["a", "b", "c", "d"] {
+                eventually(async || owner.invite(name, None).await.ok()).await;
+            }
+            project.restart().await;
+            other.take().unwrap().stop().await;
+        }
+
+        let state = eventually(async || {
+            let state = architect.announce(Default::default()).await.ok();
+            state.filter(|state| state.incarnation != incarnation)
+        })
+        .await;
+        assert!(member(&state, "gone").removed && state.registered_change.is_none());
+        assert_eq!(refusal(gone.0.renew().await), NotAllowed);
+        assert_eq!(
+            Identity::join(&project.path("s"), &token).await.err().unwrap().kind,
+            NotAllowed
+        );
+        supplier.replace(vec![for_all(&["door"])]).await;
+        project.restart().await;
+        let log = eventually(async || project.owner.audit_log(0).await.ok()).await;
+        audit::verify(None, &log).unwrap();
+        assert_eq!(log.iter().filter(|record| record.action == "controller.recover").count(), 1);
+        assert_eq!(project.owners(&["wall", "door"]).await, "architect supplier");
+    }
+}
+
 async fn a_rebuilt_index_gives_each_object_to_its_owner(mut project: Project) {
     let (architect, contractor) =
         (project.join("architect").await, project.join("contractor").await);

@@ -17,14 +17,29 @@ const MAX_MEMBERS: usize = 100_000;
 /// How many members a message names.
 const NAMED_MEMBERS: usize = 20;
 
-pub(crate) fn open(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed, ReadError> {
+type Meter<'m> = &'m mut dyn FnMut(usize) -> io::Result<()>;
+
+struct Metered<'r, 'm>(&'r mut dyn Read, Meter<'m>);
+
+impl Read for Metered<'_, '_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(buffer)?;
+        (self.1)(length).map(|()| length)
+    }
+}
+
+pub(crate) fn open(
+    input: &mut dyn Read,
+    options: &ReadOptions,
+    meter: Meter,
+) -> Result<Lexed, ReadError> {
     let limit = options.limits.max_file_bytes;
     Capped::around(input, limit, "the size of the file", "max_file_bytes", |input| {
         let start = read_start(input)?;
         let whole = &mut Cursor::new(&start).chain(input);
         match start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
-            true => unzip(whole, options),
-            false => decode(whole, options),
+            true => unzip(whole, options, meter),
+            false => decode(&mut Metered(whole, meter), options),
         }
     })
 }
@@ -35,7 +50,7 @@ fn read_start(input: &mut dyn Read) -> io::Result<Vec<u8>> {
     Ok(start)
 }
 
-fn unzip(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed, ReadError> {
+fn unzip(input: &mut dyn Read, options: &ReadOptions, meter: Meter) -> Result<Lexed, ReadError> {
     let mut spool = tempfile::spooled_tempfile(SPOOLED_IN_MEMORY);
     io::copy(input, &mut spool)?;
     spool.rewind()?;
@@ -50,7 +65,7 @@ fn unzip(input: &mut dyn Read, options: &ReadOptions) -> Result<Lexed, ReadError
         });
     }
     let mut member = archive.by_index(index).map_err(|error| broken(&error))?;
-    let unpack = |member: &mut dyn Read| decode(member, options);
+    let unpack = |member: &mut dyn Read| decode(&mut Metered(member, meter), options);
     let mut lexed = match Capped::around(&mut member, limit, what, "max_unpacked_bytes", unpack) {
         Err(ReadError::Io(error)) => Err(broken(&error)),
         outcome => outcome,

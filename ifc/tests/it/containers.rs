@@ -65,3 +65,22 @@ fn what_is_no_model_is_refused_as_what_it_is() {
     }
     assert_refused(format!("{HEADER}ENDSEC;END-ISO-10303-21;"), "no instances");
 }
+
+#[test]
+fn a_meter_hears_of_the_unpacked_text_and_can_end_the_reading() {
+    let text = include_bytes!("house.ifc");
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    archive.start_file("house.ifc", zip::write::SimpleFileOptions::default()).unwrap();
+    std::io::Write::write_all(&mut archive, text).unwrap();
+    for file in [text.to_vec(), archive.finish().unwrap().into_inner()] {
+        let (options, mut total) = (Default::default(), 0);
+        let count = |bytes| {
+            total += bytes;
+            Ok(())
+        };
+        ifcfed_ifc::read_metered(&file[..], &options, count).unwrap();
+        assert_eq!(total, text.len());
+        let refuse = |_| Err(std::io::Error::other("no room"));
+        assert!(ifcfed_ifc::read_metered(&file[..], &options, refuse).is_err());
+    }
+}

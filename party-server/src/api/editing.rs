@@ -45,9 +45,10 @@ impl editing_server::Editing for UserApi {
         let (editing, mut pieces) = (self.editing.clone(), request.into_inner());
         let mut request = streams::first(&mut pieces).await?;
         check_model_name(&request.model)?;
-        let file =
+        let (file, share) =
             self.uploads.receive(request.upload.take(), pieces, |piece| piece.upload).await?;
         Ok(streams::produce(move |send| {
+            let _share = share;
             let Outcome { mut response, report, refusal } =
                 editing.integrate(&user.name, request, file.model)?;
             response.warnings.splice(..0, file_warnings(&file.warnings));
@@ -66,6 +67,7 @@ impl editing_server::Editing for UserApi {
             false => Some(self.uploads.receive(upload, pieces, |piece| piece.upload).await?),
         };
         Ok(streams::produce(move |send| {
+            let (file, _share) = file.unzip();
             let warnings = file.as_ref().map_or(Vec::new(), |file| file_warnings(&file.warnings));
             let diff = history.diff(before, after, file.map(|file| file.model))?;
             let first = DiffResponse { warnings, ..DiffResponse::default() };

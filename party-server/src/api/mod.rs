@@ -17,6 +17,7 @@ mod sharing;
 mod streams;
 mod tables;
 mod transfers;
+mod upload_budget;
 mod uploads;
 
 use ifcfed_client::Result;

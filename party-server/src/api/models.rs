@@ -21,11 +21,12 @@ impl UserApi {
         let first = request.piece.get_or_insert_default();
         check_model_name(&first.model)?;
         let original = request.keep_original.then(Original::default);
-        let (file, original) =
+        let (file, original, share) =
             self.uploads.receive_keeping(original, first.upload.take(), pieces, upload).await?;
-        let done = self
-            .editing
-            .in_background(move |editing| editing.check_in(&user, request, file, original));
+        let done = self.editing.in_background(move |editing| {
+            let _share = share;
+            editing.check_in(&user, request, file, original)
+        });
         Ok(Response::new(done.await?))
     }
 }

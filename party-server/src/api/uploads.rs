@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use ifcfed_client::{Error, Result};
@@ -10,30 +11,40 @@ use ifcfed_proto::v1::Upload;
 use tokio::sync::{Semaphore, mpsc};
 use tonic::Streaming;
 
-use crate::config::Limits;
+use super::upload_budget::{Share, UploadBudget};
+use crate::config::{Budgets, Limits};
 use crate::errors::{blocking, unreadable};
 use crate::models::originals::Original;
 
 const PIECES_AHEAD: usize = 4;
+/// How long an upload waits for room.
+const PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Uploads {
     places: Arc<Semaphore>,
+    budget: Arc<UploadBudget>,
     limits: Limits,
 }
 
 impl Uploads {
-    pub fn new(limits: &Limits) -> Uploads {
-        Uploads { places: Arc::new(Semaphore::new(limits.max_uploads)), limits: limits.clone() }
+    pub fn new(limits: &Limits, budgets: &Budgets) -> Uploads {
+        Uploads {
+            places: Arc::new(Semaphore::new(limits.max_uploads)),
+            budget: UploadBudget::new(budgets.max_upload_bytes, PATIENCE),
+            limits: limits.clone(),
+        }
     }
 
     /// Reads a file while it arrives, into memory alone: a broken upload leaves nothing behind.
+    /// Keep the share for as long as the model.
     pub async fn receive<T>(
         &self,
         first: Option<Upload>,
         rest: Streaming<T>,
         upload: fn(T) -> Option<Upload>,
-    ) -> Result<Reading> {
-        Ok(self.receive_keeping(None, first, rest, upload).await?.0)
+    ) -> Result<(Reading, Share)> {
+        let (reading, _, share) = self.receive_keeping(None, first, rest, upload).await?;
+        Ok((reading, share))
     }
 
     /// As [`Uploads::receive`], adding the bytes to `original` if there is one.
@@ -43,7 +54,7 @@ impl Uploads {
         first: Option<Upload>,
         mut rest: Streaming<T>,
         upload: fn(T) -> Option<Upload>,
-    ) -> Result<(Reading, Option<Original>)> {
+    ) -> Result<(Reading, Option<Original>, Share)> {
         let place = self.places.clone().try_acquire_owned().map_err(|_| {
             let limit = self.limits.max_uploads;
             Error::unreachable(format!(
@@ -60,6 +71,7 @@ impl Uploads {
             ..ReadOptions::default()
         };
         let (sender, receiver) = mpsc::channel(PIECES_AHEAD);
+        let mut share = self.budget.share();
         let reading = blocking(move || {
             let _place = place;
             let name = if file_name.is_empty() { "the file" } else { &file_name };
@@ -69,14 +81,20 @@ impl Uploads {
                 original,
                 room: options.limits.max_file_bytes,
             };
-            let reading = ifcfed_ifc::read(&mut arriving, &options)
-                .map_err(|error| unreadable(name, error))?;
+            let mut refusal = None;
+            let meter = |bytes| {
+                share
+                    .grow(bytes as u64)
+                    .map_err(|error| io::Error::other(refusal.insert(error).clone()))
+            };
+            let reading = ifcfed_ifc::read_metered(&mut arriving, &options, meter)
+                .map_err(|error| refusal.unwrap_or_else(|| unreadable(name, error)))?;
             if arriving.original.is_some() {
                 // Reading ends with the model, and the file may go on.
                 io::copy(&mut arriving, &mut io::sink())
                     .map_err(|cause| Error::file("read", name.as_ref(), &cause))?;
             }
-            Ok((reading, arriving.original))
+            Ok((reading, arriving.original, share))
         });
         let forward = async move {
             while let Some(piece) = rest.message().await?

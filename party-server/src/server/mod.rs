@@ -4,7 +4,7 @@ mod parts;
 
 use std::time::Duration;
 
-use ifcfed_client::serving::{self, Listener};
+use ifcfed_client::serving::Listener;
 use ifcfed_client::{Error, Identity, Profile, Result};
 use parts::Parts;
 use tokio::task::JoinHandle;
@@ -12,7 +12,7 @@ use tracing::{Instrument, error_span};
 
 use crate::api::routes;
 use crate::background::Tasks;
-use crate::config::Config;
+use crate::config::{Budgets, Config};
 use crate::errors::blocking;
 use crate::store::Store;
 
@@ -34,6 +34,11 @@ pub struct Running {
 
 /// Joins the project if need be, opens the store, and serves.
 pub async fn start(config: Config) -> Result<Running> {
+    start_within(config, Budgets::default()).await
+}
+
+/// As [`start`], with other budgets than the default.
+pub async fn start_within(config: Config, budgets: Budgets) -> Result<Running> {
     let identity = match &config.join {
         Some(token) => Identity::join(&config.dir, token).await?,
         None => Identity::load(&config.dir)?.ok_or_else(|| {
@@ -45,7 +50,7 @@ pub async fn start(config: Config) -> Result<Running> {
     };
     let opening = config.clone();
     let Parts { store, users, peers, background } =
-        blocking(move || Parts::open(&opening, identity)).await?;
+        blocking(move || Parts::open(&opening, &budgets, identity)).await?;
     let (membership, models, tasks) =
         (users.membership.clone(), users.models.clone(), users.tasks.clone());
     let listener =
@@ -55,10 +60,8 @@ pub async fn start(config: Config) -> Result<Running> {
     let path = config.dir.join("admin.toml");
     let token = users.users.admin_token(Profile::load(&path).ok().map(|profile| profile.token))?;
     let profile = identity.profile(&address, &token);
-    let (incoming, stopping) = (listener.incoming(identity.credentials())?, tasks.stopping());
-    let server = serving::server()
-        .add_routes(routes(users, peers).await?)
-        .serve_with_incoming_shutdown(incoming, stopping);
+    let routes = routes(users, peers).await?;
+    let server = listener.serve(identity.credentials(), routes, tasks.stopping())?;
     let serving = tokio::spawn(async move {
         if let Err(error) = server.await {
             tracing::error!("the server failed: {error}");

@@ -11,7 +11,7 @@ use crate::audit::Audit;
 use crate::background::Tasks;
 use crate::backup::Backups;
 use crate::calls::Calls;
-use crate::config::Config;
+use crate::config::{Budgets, Config};
 use crate::coordination::Coordination;
 use crate::editing::{Editing, History, Inbox, Outbox, Removal, Review, Watches};
 use crate::linked_tables::LinkedTables;
@@ -39,7 +39,7 @@ pub struct Parts {
 }
 
 impl Parts {
-    pub fn open(config: &Config, identity: Identity) -> Result<Parts> {
+    pub fn open(config: &Config, budgets: &Budgets, identity: Identity) -> Result<Parts> {
         let (limits, tasks) = (&config.limits, Tasks::default());
         let store = Store::open(&config.dir.join("store"))?;
         let audit = Arc::new(Audit::load(&store)?);
@@ -165,7 +165,7 @@ impl Parts {
             )
             .into(),
             tables: LinkedTables::new(&models, &views, records.tables(), &offered, &reader).into(),
-            uploads: Uploads::new(limits),
+            uploads: Uploads::new(limits, budgets),
             verifier: Verifier::new(&store, &models, &membership, &registrar, &replicas).into(),
             watches: Watches::new(&models, &replicas, &users).into(),
             audit: audit.into(),

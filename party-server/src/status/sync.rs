@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use futures::future::try_join_all;
 use ifcfed_client::{Error, ErrorKind, Result};
-use ifcfed_proto::v1::{Member, SyncResponse};
+use ifcfed_proto::v1::{Member, SyncResponse, Warning};
 use parking_lot::Mutex;
 
 use super::Reporter;
 use crate::background::InBackground;
+use crate::warnings::warning;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 const RETRY: Duration = Duration::from_millis(100);
@@ -46,12 +47,13 @@ impl Reporter {
         };
         let replicas =
             self.replicas.all().iter().map(|replica| replica.delivery.held().count() as u64).sum();
-        outcome?;
-        let warnings = self.projections.in_background(|projections| projections.warnings()).await?;
+        let mut warnings = outcome?;
+        warnings
+            .extend(self.projections.in_background(|projections| projections.warnings()).await?);
         Ok(SyncResponse { change: self.registrar.registered_change(), replicas, warnings })
     }
 
-    async fn attempt(&self, awaited: &Mutex<Vec<String>>) -> Result<()> {
+    async fn attempt(&self, awaited: &Mutex<Vec<String>>) -> Result<Vec<Warning>> {
         *awaited.lock() = vec!["the controller".into()];
         self.settling.complete().await?;
         self.registrar.complete().await?;
@@ -59,27 +61,49 @@ impl Reporter {
         let others: Vec<&Member> =
             roster.members.iter().filter(|member| member.name != self.membership.name()).collect();
         *awaited.lock() = others.iter().map(|other| format!("party {}", other.name)).collect();
-        try_join_all(others.iter().map(|other| async {
-            self.follow(other).await?;
+        let warnings = try_join_all(others.iter().map(|other| async {
+            let warning = self.follow(other).await?;
             awaited.lock().retain(|name| name.strip_prefix("party ") != Some(&other.name));
-            Ok::<_, Error>(())
+            Ok::<_, Error>(warning)
         }))
         .await?;
         // What was pulled may have changed whom this party's additions to others' objects reach.
         *awaited.lock() = vec!["the controller".into()];
-        self.claims.complete().await
+        self.claims.complete().await?;
+        Ok(warnings.into_iter().flatten().collect())
     }
 
-    async fn follow(&self, owner: &Member) -> Result<()> {
+    /// Gives a warning if the owner was passed over.
+    async fn follow(&self, owner: &Member) -> Result<Option<Warning>> {
         let follower = self.replicas.follower(&owner.name);
         let views = tokio::task::block_in_place(|| self.replicas.views_for(&owner.name));
         let views: Vec<String> = views.iter().map(|view| view.fingerprint.to_string()).collect();
         if owner.removed {
             follower.review_owners();
         }
+        let (pulling, holds_nothing) =
+            (follower.pulling(), follower.replica().delivered.models.is_empty());
+        let is_cut_off = || pulling.failure().filter(|error| error.kind == ErrorKind::Unreachable);
+        let mut passed_over = None;
         if views.is_empty() && follower.replica().delivery.models.is_empty() {
-            tokio::time::timeout(SHORT_WAIT, follower.pulling().complete()).await.ok();
-        } else if let Err(error) = follower.pulling().complete().await {
+            tokio::time::timeout(SHORT_WAIT, pulling.complete()).await.ok();
+        } else if holds_nothing
+            && owner.live
+            && is_cut_off().is_some()
+            && self.shares_nothing(owner).await?
+        {
+            // Behind a firewall that drops packets, each attempt takes long.
+            tokio::time::timeout(SHORT_WAIT, pulling.complete()).await.ok();
+            // The index does not list what a party adds to others' objects.
+            passed_over = is_cut_off().map(|error| {
+                warning(
+                    "passed-over",
+                    format!(
+                        "{error}; it shares no objects of its own with you, so it was passed over"
+                    ),
+                )
+            });
+        } else if let Err(error) = pulling.complete().await {
             // An owner that is down has made no change since its last notice.
             let progress = follower.replica().progress.clone();
             let is_current = progress.change >= owner.change
@@ -89,6 +113,12 @@ impl Reporter {
             }
         }
         follower.reporting().complete().await?;
-        follower.erasing().complete().await
+        follower.erasing().complete().await?;
+        Ok(passed_over)
+    }
+
+    async fn shares_nothing(&self, owner: &Member) -> Result<bool> {
+        let (summary, me) = (self.membership.controller().summary().await?, self.membership.name());
+        Ok(!summary.sharing.iter().any(|row| row.owner == owner.name && row.party == me))
     }
 }

@@ -9,15 +9,6 @@ use super::batch::Batch;
 /// Gets the rest of a key after the prefix, and the value.
 pub type Visit<'v> = &'v mut dyn FnMut(&[u8], &[u8]) -> Result<ControlFlow<()>>;
 
-/// Values under ordered keys.
-pub trait Rows: Send + Sync {
-    /// Hands `visit` the value, if there is one, without copying it.
-    fn get(&self, key: &[u8], visit: &mut dyn FnMut(&[u8])) -> Result<()>;
-
-    /// Visits the rows with a prefix in the order of their keys, as they were when it began.
-    fn scan(&self, prefix: &[u8], visit: Visit) -> Result<()>;
-}
-
 /// What a write outlives once it has returned.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Durability {
@@ -26,14 +17,18 @@ pub enum Durability {
     Process,
 }
 
-pub trait Engine: Rows {
+/// Values under ordered keys.
+pub trait Engine: Send + Sync {
+    /// Hands `visit` the value, if there is one, without copying it.
+    fn get(&self, key: &[u8], visit: &mut dyn FnMut(&[u8])) -> Result<()>;
+
+    /// Visits the rows with a prefix in the order of their keys, as they were when it began.
+    fn scan(&self, prefix: &[u8], visit: Visit) -> Result<()>;
+
     /// Writes all of the batch, or nothing.
     fn write(&self, batch: Batch, durability: Durability) -> Result<()>;
 
-    /// The rows as they are now, whatever is written later.
-    fn snapshot(&self) -> Result<Box<dyn Rows + '_>>;
-
-    /// Takes the deleted and replaced rows with a prefix off the medium.
+    /// Takes the deleted and replaced rows with a prefix off the medium, or fails.
     fn erase(&self, prefix: &[u8]) -> Result<()>;
 
     /// The store as a restart would find it, read past every cache. It cannot be written.
@@ -42,6 +37,6 @@ pub trait Engine: Rows {
     /// The bytes that it takes up.
     fn size(&self) -> u64;
 
-    /// Waits for the engine's own threads, which must not be at work when the process ends.
+    /// Ends the engine, which must not be at work when the process ends. All later calls fail.
     fn close(&self);
 }

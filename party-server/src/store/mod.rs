@@ -134,9 +134,8 @@ impl Store {
     }
 
     /// Hands `visit` every row as it is at this moment, with its whole key.
-    pub fn dump(&self, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
-        let snapshot = self.engine.snapshot()?;
-        snapshot.scan(b"", &mut |key, value| visit(key, value).map(ControlFlow::Continue))
+    pub fn dump(&self, visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+        self.scan(b"", visit)
     }
 
     /// Adds to `batch` the removal of every row whose key starts with `prefix`.
@@ -178,7 +177,7 @@ impl Store {
         self.engine.write(batch, Durability::Process)
     }
 
-    /// Waits for the engine's own threads, which must not be at work when the process ends.
+    /// Ends the engine, which must not be at work when the process ends. All later calls fail.
     pub fn close(&self) {
         self.engine.close();
     }

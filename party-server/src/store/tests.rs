@@ -16,7 +16,7 @@ fn batch(rows: &[(&str, Option<&str>)]) -> Batch {
     batch
 }
 
-fn listed(rows: &dyn engine::Rows) -> Vec<String> {
+fn listed(rows: &dyn Engine) -> Vec<String> {
     let mut found = Vec::new();
     let mut note = |key: &[u8], value: &[u8]| {
         found.push(format!("{}={}", key.escape_ascii(), value.escape_ascii()));
@@ -48,12 +48,17 @@ fn rows_come_in_order_and_the_later_write_counts_in_a_batch_of_any_size() {
 }
 
 #[test]
-fn a_snapshot_does_not_see_later_writes() {
+fn a_dump_does_not_see_later_writes() {
     let (_dir, store) = open();
     store.write(batch(&[("a", Some("1"))])).unwrap();
-    let snapshot = store.engine.snapshot().unwrap();
-    store.write(batch(&[("a", None), ("b", Some("2"))])).unwrap();
-    assert_eq!(listed(&*snapshot), ["a=1"]);
+    let mut keys = Vec::new();
+    store
+        .dump(|key, _| {
+            keys.push(key.escape_ascii().to_string());
+            store.write(batch(&[("a", None), ("b", Some("2"))]))
+        })
+        .unwrap();
+    assert_eq!(keys, [r"meta\x00format", r"t\x00a"]);
     assert_eq!(listed(&*store.engine), ["b=2"]);
 }
 
