@@ -17,7 +17,7 @@ use tonic::{
 };
 
 use crate::{
-    Error, Result,
+    Error, Result, Resuming,
     link::{Link, PING_INTERVAL, PING_TIMEOUT},
     names, pieces, tls,
 };
@@ -50,7 +50,8 @@ impl Interceptor for Bearer {
 /// A link to one server. It opens at its first use and again after a fault, and is cheap to clone.
 #[derive(Clone)]
 pub struct Connection {
-    channel: Channel,
+    channel: tonic::transport::Channel,
+    bearer: Bearer,
     dialer: Arc<Dialer>,
 }
 
@@ -88,12 +89,25 @@ impl Connection {
             .http2_keep_alive_interval(PING_INTERVAL)
             .keep_alive_timeout(PING_TIMEOUT)
             .connect_with_connector_lazy(connector);
-        Ok(Self { channel: InterceptedService::new(channel, Bearer(bearer)), dialer })
+        Ok(Self { channel, bearer: Bearer(bearer), dialer })
     }
 
     /// The channel for a generated client.
     pub fn channel(&self) -> Channel {
-        self.channel.clone()
+        InterceptedService::new(self.channel.clone(), self.bearer.clone())
+    }
+
+    /// The channel for a call that may carry much. If its connection breaks, it goes on over a new
+    /// one, without sending again what has arrived.
+    pub fn resuming(&self) -> InterceptedService<Resuming, Bearer> {
+        self.resuming_if(true)
+    }
+
+    pub(crate) fn resuming_if(&self, is_on: bool) -> InterceptedService<Resuming, Bearer> {
+        InterceptedService::new(
+            Resuming { channel: self.channel.clone(), is_on },
+            self.bearer.clone(),
+        )
     }
 
     /// The error for a failed call on this connection. A broken link names the server.

@@ -19,6 +19,7 @@ pub mod names;
 mod party;
 pub mod pieces;
 mod profile;
+mod resuming;
 pub mod secrets;
 pub mod serving;
 mod timing;
@@ -30,6 +31,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use identity::Identity;
 pub use party::{FileUpload, PartyClient, Progress, Replacement, SavedFile};
 pub use profile::{Profile, ProfileKind};
+pub use resuming::Resuming;
 
 /// A duration as a request has it. It is never 0, which there means the default.
 pub fn milliseconds(duration: std::time::Duration) -> u64 {

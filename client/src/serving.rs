@@ -17,6 +17,7 @@ use crate::{
     Error, Result, connection, files,
     link::{self, Link},
     names,
+    resuming::KeepingCalls,
     timing::Timing,
     tls::Credentials,
 };
@@ -78,7 +79,7 @@ impl Listener {
     }
 
     /// Answers calls until `stop` ends, and then finishes those in progress. Unlike [`server`] alone,
-    /// it keeps a slow connection for as long as its data moves.
+    /// it keeps a slow connection for as long as its data moves, and lets calls be resumed.
     pub fn serve<F: Future<Output = ()>>(
         self,
         credentials: &Arc<Credentials>,
@@ -86,7 +87,8 @@ impl Listener {
         stop: F,
     ) -> Result<impl Future<Output = Result<(), tonic::transport::Error>> + use<F>> {
         let links = self.incoming(credentials)?.map(|stream| stream.map(Link::new));
-        let mut server = server().http2_keepalive_timeout(Some(link::PING_TIMEOUT));
+        let mut server =
+            server().http2_keepalive_timeout(Some(link::PING_TIMEOUT)).layer(KeepingCalls::layer());
         Ok(server.add_routes(routes).serve_with_incoming_shutdown(links, stop))
     }
 

@@ -61,18 +61,18 @@ impl PeerLink {
     }
 
     pub async fn pull(&self, pieces: Vec<PullRequest>) -> Result<Received> {
-        let reply = PeerClient::new(self.connection.channel()).pull(stream::iter(pieces)).await;
+        let reply = PeerClient::new(self.connection.resuming()).pull(stream::iter(pieces)).await;
         Received::collect(self.opened(reply)?, &self.connection, self.max_bytes).await
     }
 
     pub async fn fetch(self, pieces: Vec<FetchRequest>) -> Result<Received> {
-        let reply = PeerClient::new(self.connection.channel()).fetch(stream::iter(pieces)).await;
+        let reply = PeerClient::new(self.connection.resuming()).fetch(stream::iter(pieces)).await;
         Received::collect(self.opened(reply)?, &self.connection, self.max_bytes).await
     }
 
     /// For each question, the objects that answer it, as its `inputs`.
     pub async fn ask(self, pieces: Vec<MatchRequest>) -> Result<Vec<Question>> {
-        let reply = PeerClient::new(self.connection.channel()).r#match(stream::iter(pieces)).await;
+        let reply = PeerClient::new(self.connection.resuming()).r#match(stream::iter(pieces)).await;
         let (mut replies, mut answers) = (self.opened(reply)?, Vec::new());
         while let Some(reply) = self.next(&mut replies).await? {
             for piece in &reply.answers {
@@ -89,7 +89,7 @@ impl PeerLink {
 
     pub async fn table(&self, name: &str, tag: &str) -> Result<Table> {
         let request = FetchTableRequest { name: name.into(), tag: tag.into() };
-        let reply = PeerTablesClient::new(self.connection.channel()).fetch_table(request).await;
+        let reply = PeerTablesClient::new(self.connection.resuming()).fetch_table(request).await;
         let (mut pieces, mut bytes) = (self.opened(reply)?, Vec::new());
         while let Some(piece) = self.next(&mut pieces).await? {
             bytes.extend_from_slice(&piece.data);
@@ -102,7 +102,7 @@ impl PeerLink {
 
     /// The package of an offer that this party has accepted.
     pub async fn hand_over(&self, offer: &str) -> Result<Vec<HandOverPiece>> {
-        let mut giver = PeerTransfersClient::new(self.connection.channel())
+        let mut giver = PeerTransfersClient::new(self.connection.resuming())
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
         let reply = giver.hand_over(HandOverRequest { id: offer.into() }).await;
         let (mut arriving, mut pieces, mut bytes) = (self.opened(reply)?, Vec::new(), 0);
@@ -115,7 +115,7 @@ impl PeerLink {
     }
 
     pub async fn submit_proposal(&self, files: SubmitProposalRequest) -> Result<ProposalVerdict> {
-        let mut client = PeerProposalsClient::new(self.connection.channel());
+        let mut client = PeerProposalsClient::new(self.connection.resuming());
         self.opened(client.submit_proposal(stream::iter(in_pieces(files))).await)
     }
 

@@ -184,10 +184,12 @@ fn erasing_fails_when_its_compaction_does() {
     let dir = tempfile::tempdir().unwrap();
     let db = open(dir.path()).unwrap();
     let bulk = vec![7; 1 << 20];
-    db.write_table(|put| put(b"a", Some(b"secret")).and(put(b"b", Some(&bulk)))).unwrap();
+    // Later releases of RocksDB read a table's first and last block when they open it.
+    db.write_table(|put| [b"a", b"b", b"c"].iter().try_for_each(|key| put(*key, Some(&bulk))))
+        .unwrap();
     drop(db);
     let (name, mut table) = files(dir.path()).into_iter().max_by_key(|file| file.1.len()).unwrap();
-    table[1 << 19] ^= 1;
+    table[3 << 19] ^= 1;
     fs::write(dir.path().join(name), table).unwrap();
     let db = open(dir.path()).unwrap();
     db.write(batch("a", "")).unwrap();

@@ -5,6 +5,7 @@ use ifcfed_controller::testing::Etcd;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
+use super::failing_disk;
 use super::proxy::Proxy;
 use crate::support::{Server, User};
 
@@ -57,7 +58,8 @@ impl Cluster {
                 format!("--join {}", controllers[0].0.ok(&format!("invite {name}"))),
             )
         };
-        let parties = PARTIES.map(party).into();
+        let mut parties: Vec<_> = PARTIES.map(party).into();
+        parties.iter_mut().for_each(|(server, _)| failing_disk::install(server));
         Cluster {
             parties,
             control: Control { controllers, etcd, etcd_links },

@@ -3,16 +3,18 @@
 mod cluster;
 mod disk;
 mod expected;
+mod failing_disk;
+mod history;
 mod links;
 mod nemesis;
 mod proxy;
+mod revisions;
 mod workload;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
 
 use cluster::Cluster;
-use parking_lot::Mutex;
+use history::History;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use workload::Workload;
@@ -20,36 +22,9 @@ use workload::Workload;
 /// After this many faults everything is healed, and must converge.
 const FAULTS_IN_ROUND: usize = 100;
 
-/// All that happened, in order. A failing run prints its end, and how to run it again.
-pub struct History {
-    seed: u64,
-    faults: usize,
-    started: Instant,
-    lines: Mutex<Vec<String>>,
-}
-
-impl History {
-    fn note(&self, line: impl std::fmt::Display) {
-        self.lines.lock().push(format!("{:8.3} {line}", self.started.elapsed().as_secs_f64()));
-    }
-}
-
-impl Drop for History {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            let lines = self.lines.lock();
-            eprintln!("{}", lines[lines.len().saturating_sub(300)..].join("\n"));
-            eprintln!(
-                "replay with: IFCFED_SEED={} IFCFED_FAULTS={} make faults",
-                self.seed, self.faults
-            );
-        }
-    }
-}
-
 fn run(seed: u64, faults: usize) {
     let mut cluster = Cluster::start();
-    let history = History { seed, faults, started: Instant::now(), lines: Mutex::default() };
+    let history = History::new(seed, faults);
     let [mut work_dice, mut party_dice, mut control_dice] =
         [0, 1, 2].map(|stream| StdRng::seed_from_u64(seed.wrapping_mul(3).wrapping_add(stream)));
     let mut workload = Workload::start(cluster.users(), &history);
@@ -79,7 +54,9 @@ fn run(seed: u64, faults: usize) {
             &cluster.parties.iter().map(|(server, _)| server.dir.clone()).collect::<Vec<_>>(),
         );
     }
-    println!("seed {seed}: {faults} faults in {:.0?}, and no violation", history.started.elapsed());
+    let revisions = workload.check_all_revisions();
+    println!("{revisions} acknowledged revisions have their content");
+    println!("seed {seed}: {faults} faults in {:.0?}, and no violation", history.elapsed());
     println!("faults: {tally:?}\noperations by exit code: {:?}", workload.tally);
 }
 
@@ -93,5 +70,8 @@ fn a_short_run_shows_no_violation() {
 fn a_long_run_shows_no_violation() {
     let setting =
         |name, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    run(setting("IFCFED_SEED", 2), setting("IFCFED_FAULTS", 500) as usize);
+    let first = setting("IFCFED_SEED", 2);
+    for seed in first..first + setting("IFCFED_SEEDS", 1) {
+        run(seed, setting("IFCFED_FAULTS", 500) as usize);
+    }
 }

@@ -1,5 +1,6 @@
 //! A link on loopback that can be cut, stalled or slowed.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -7,7 +8,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep, sleep_until};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Link {
@@ -16,8 +18,14 @@ pub enum Link {
     Cut,
     /// Connections stay, and carry nothing.
     Stalled,
-    /// New connections carry 1 Mbit/s each way, and the system's buffers queue the rest.
+    /// Calls arrive, and their answers do not.
+    OneWay,
+    /// It carries 1 Mbit/s each way, and the system's buffers queue the rest.
     Slow,
+    /// As `Slow`, with 300 ms of delay each way, and each connection is cut after ten seconds.
+    Poor,
+    /// Each connection is cut when it has carried 400 kB one way.
+    Short,
 }
 
 pub struct Proxy {
@@ -25,20 +33,37 @@ pub struct Proxy {
     /// The server's own address, which is known once it has started.
     pub target: Arc<OnceLock<String>>,
     link: watch::Sender<Link>,
+    carried: Arc<AtomicUsize>,
 }
 
 impl Proxy {
     pub fn start(runtime: &Runtime) -> Proxy {
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let address = listener.local_addr().unwrap().to_string();
-        let proxy = Proxy { address, target: Arc::default(), link: watch::Sender::new(Link::Open) };
-        let (target, link) = (proxy.target.clone(), proxy.link.clone());
+        let proxy = Proxy {
+            address,
+            target: Arc::default(),
+            link: watch::Sender::new(Link::Open),
+            carried: Arc::default(),
+        };
+        let (target, link, carried) =
+            (proxy.target.clone(), proxy.link.clone(), proxy.carried.clone());
         runtime.spawn(async move {
             while let Ok((caller, _)) = listener.accept().await {
-                tokio::spawn(relay(caller, target.get().cloned(), link.subscribe()));
+                tokio::spawn(relay(
+                    caller,
+                    target.get().cloned(),
+                    link.subscribe(),
+                    carried.clone(),
+                ));
             }
         });
         proxy
+    }
+
+    /// The bytes that have been delivered, both ways.
+    pub fn carried(&self) -> usize {
+        self.carried.load(Relaxed)
     }
 
     pub fn set(&self, link: Link) {
@@ -50,33 +75,58 @@ async fn relay(
     mut caller: TcpStream,
     target: Option<String>,
     mut link: watch::Receiver<Link>,
+    carried: Arc<AtomicUsize>,
 ) -> Option<()> {
     let mut server = TcpStream::connect(target?).await.ok()?;
     caller.set_nodelay(true).and(server.set_nodelay(true)).ok()?;
-    if *link.borrow() == Link::Slow {
-        let ((from_caller, to_caller), (from_server, to_server)) = (caller.split(), server.split());
-        return tokio::try_join!(trickle(from_caller, to_server), trickle(from_server, to_caller))
-            .ok()
-            .map(drop);
-    }
-    let mut copying = std::pin::pin!(tokio::io::copy_bidirectional(&mut caller, &mut server));
-    loop {
-        let now = *link.borrow_and_update();
-        if now == Link::Cut {
-            return None;
-        }
-        tokio::select! {
-            _ = &mut copying, if now == Link::Open => return None,
-            changed = link.changed() => changed.ok()?,
-        }
+    let ((from_caller, to_caller), (from_server, to_server)) = (caller.split(), server.split());
+    let calls = pump(from_caller, to_server, link.clone(), &[Link::Stalled], &carried);
+    let answers =
+        pump(from_server, to_caller, link.clone(), &[Link::Stalled, Link::OneWay], &carried);
+    let is_poor = *link.borrow() == Link::Poor;
+    tokio::select! {
+        biased;
+        () = sleep(Duration::from_secs(10)), if is_poor => None,
+        _ = link.wait_for(|now| *now == Link::Cut) => None,
+        _ = async { tokio::try_join!(calls, answers) } => None,
     }
 }
 
-async fn trickle(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>) -> std::io::Result<()> {
-    let mut bytes = [0; 12_500];
-    while let length @ 1.. = from.read(&mut bytes).await? {
-        to.write_all(&bytes[..length]).await?;
-        tokio::time::sleep(Duration::from_micros(8 * length as u64)).await;
-    }
-    to.shutdown().await
+async fn pump(
+    mut from: ReadHalf<'_>,
+    mut to: WriteHalf<'_>,
+    mut link: watch::Receiver<Link>,
+    stopped_by: &[Link],
+    carried: &AtomicUsize,
+) -> std::io::Result<()> {
+    let (sender, mut on_the_way) = mpsc::channel(64);
+    let send = async move {
+        let (mut bytes, mut total) = (vec![0; 12_500], 0);
+        loop {
+            let length = from.read(&mut bytes).await?;
+            let now =
+                link.wait_for(|now| !stopped_by.contains(now)).await.map_or(Link::Cut, |now| *now);
+            total += length;
+            if length == 0 {
+                return Ok(());
+            } else if now == Link::Short && total > 400_000 {
+                return Err(std::io::ErrorKind::ConnectionReset.into());
+            } else if [Link::Slow, Link::Poor].contains(&now) {
+                sleep(Duration::from_micros(8 * length as u64)).await;
+            }
+            let arrival = (now == Link::Poor).then(|| Instant::now() + Duration::from_millis(300));
+            sender.send((arrival, bytes[..length].to_vec())).await.ok();
+        }
+    };
+    let deliver = async {
+        while let Some((arrival, bytes)) = on_the_way.recv().await {
+            if let Some(arrival) = arrival {
+                sleep_until(arrival).await;
+            }
+            to.write_all(&bytes).await?;
+            carried.fetch_add(bytes.len(), Relaxed);
+        }
+        to.shutdown().await
+    };
+    tokio::try_join!(send, deliver).map(drop)
 }

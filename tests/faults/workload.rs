@@ -2,19 +2,25 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use rand::Rng;
 use rand::rngs::StdRng;
 use serde_json::Value;
 
-use super::History;
 use super::cluster::PARTIES;
 use super::expected::{
     self, Audience, Party, Possible, WALLS, named, next, stamp_of, token_name, wall_name,
 };
+use super::history::{Fault, History};
+use super::revisions::{Revision, bulk};
 use crate::support::{User, eventually, folder_holds};
 
 const LIST: &str = "query IfcElement --columns Data.Stamp,Cost.Price";
+/// How long servers may take to find each other again after a fault.
+const AFTERMATH: Duration = Duration::from_secs(20);
+/// These need no server but the user's own.
+const LOCAL_COMMANDS: [&str; 5] = ["checkin", "models", "share", "subscribe", "--local"];
 
 pub struct Workload<'h> {
     users: Vec<User>,
@@ -24,6 +30,9 @@ pub struct Workload<'h> {
     /// The token in each offer whose id was learnt.
     offers: HashMap<String, usize>,
     stamp: u64,
+    revisions: Vec<Revision>,
+    /// How many of them have been checked.
+    checked: usize,
     /// For each command, how often it ended with each code.
     pub tally: BTreeMap<String, BTreeMap<i32, usize>>,
 }
@@ -51,12 +60,33 @@ impl<'h> Workload<'h> {
             tokens,
             offers: HashMap::new(),
             stamp: 1,
+            revisions: Vec::new(),
+            checked: 0,
             tally: BTreeMap::new(),
         }
     }
 
-    /// Runs a command, which may find a server down or end with one of `refusals`, and nothing else.
+    /// Whether a fault accounts for this exit code of a command that took this long.
+    fn is_explained(&self, code: i32, party: usize, line: &str, took: Duration) -> bool {
+        let is_local = line.split(' ').any(|word| LOCAL_COMMANDS.contains(&word));
+        let (history, is_own) = (self.history, |server: &str| server == PARTIES[party]);
+        let stops = |fault| {
+            [Fault::Kill, Fault::Pause, Fault::PowerCut, Fault::FlippedBit].contains(&fault)
+        };
+        match (code, is_local) {
+            (4, true) => history.had(took, |server, fault| is_own(server) && stops(fault)),
+            (5, true) => {
+                history.had(took, |server, fault| is_own(server) && fault == Fault::FullDisk)
+            }
+            (4, false) => history.had(took + AFTERMATH, |_, _| true),
+            (5, false) => history.had(took + AFTERMATH, |_, fault| fault == Fault::FullDisk),
+            _ => false,
+        }
+    }
+
+    /// Runs a command, which must succeed, end with one of `refusals`, or fail because of a fault.
     fn run(&mut self, party: usize, line: &str, refusals: &[i32]) -> (i32, Value) {
+        let started = Instant::now();
         let outcome = self.users[party].run(&format!("{line} --json"));
         self.history.note(format_args!(
             "{}: {line} -> {} {}",
@@ -65,8 +95,10 @@ impl<'h> Workload<'h> {
             outcome.stderr.lines().last().unwrap_or_default()
         ));
         assert!(
-            [0, 4].contains(&outcome.code) || refusals.contains(&outcome.code),
-            "{line}: {outcome:?}"
+            outcome.code == 0
+                || refusals.contains(&outcome.code)
+                || self.is_explained(outcome.code, party, line, started.elapsed()),
+            "no fault explains it: {line}: {outcome:?}"
         );
         for marker in (0..PARTIES.len()).flat_map(|owner| expected::forbidden(owner, party)) {
             assert!(
@@ -85,11 +117,7 @@ impl<'h> Workload<'h> {
         let (party, choice) = (dice.random_range(0..PARTIES.len()), dice.random_range(0..3));
         self.stamp += 1;
         match dice.random_range(0..14) {
-            0 | 1 => {
-                self.users[party].write("design.ifc", expected::design(party, self.stamp));
-                let (code, _) = self.run(party, "checkin design.ifc", &[]);
-                self.parties[party].stamp.after(code, self.stamp);
-            }
+            0 | 1 => self.check_in(party, dice.random_ratio(1, 25)),
             2 => {
                 let code = self.edit(
                     party,
@@ -108,6 +136,20 @@ impl<'h> Workload<'h> {
         self.parties[party].note_shown(party);
     }
 
+    fn check_in(&mut self, party: usize, is_large: bool) {
+        let (mut text, beam) =
+            (expected::design(party, self.stamp), format!("'PRIVATE-{}',", PARTIES[party]));
+        if is_large {
+            text = text.replace(&format!("{beam}$"), &format!("{beam}'{}'", bulk(self.stamp)));
+        }
+        self.users[party].write("design.ifc", text);
+        let (code, answer) = self.run(party, "checkin design.ifc", &[]);
+        self.parties[party].stamp.after(code, self.stamp);
+        if code == 0 {
+            self.revisions.push(Revision::new(party, &answer, vec![0, self.stamp], is_large));
+        }
+    }
+
     /// Checks out and integrates. Without a fresh check-out it brings back the last, as a user would.
     fn edit(&mut self, party: usize, model: &str, view: &str, refusals: &[i32]) -> i32 {
         let file = format!("{}-{model}.ifc", PARTIES[party]);
@@ -119,8 +161,13 @@ impl<'h> Workload<'h> {
             return 1;
         }
         self.users[party].write("edited.ifc", expected::restamped(&text, self.stamp));
-        self.run(party, &format!("integrate edited.ifc --model {model} --prefer theirs"), refusals)
-            .0
+        let line = format!("integrate edited.ifc --model {model} --prefer theirs");
+        let (code, answer) = self.run(party, &line, refusals);
+        if code == 0 {
+            let stamps = if model == "design" { vec![0, self.stamp] } else { vec![self.stamp] };
+            self.revisions.push(Revision::new(party, &answer, stamps, false));
+        }
+        code
     }
 
     /// Any party that has had the token tries; only its owner may succeed.
@@ -226,6 +273,9 @@ impl<'h> Workload<'h> {
             })
         });
         (0..PARTIES.len()).for_each(|party| self.settle(party));
+        self.revisions[self.checked..].iter().for_each(|revision| revision.check(&self.users));
+        self.checked = self.revisions.len();
+        (0..PARTIES.len()).for_each(|party| self.check_owner(party));
         let owners: Vec<usize> =
             (0..self.tokens.len()).map(|token| self.settle_token(token)).collect();
         for (reader, folder) in folders.iter().enumerate() {
@@ -267,6 +317,28 @@ impl<'h> Workload<'h> {
                 });
             }
         }
+    }
+
+    /// Checks every acknowledged revision once more, and counts them.
+    pub fn check_all_revisions(&self) -> usize {
+        self.revisions.iter().for_each(|revision| revision.check(&self.users));
+        self.revisions.len()
+    }
+
+    /// Each wall and slab that a party shares is its own in the index.
+    fn check_owner(&self, party: usize) {
+        let (user, name) = (&self.users[party], PARTIES[party]);
+        let mut shared = vec![format!("RESTRICTED-{name}")];
+        if self.parties[party].audience.0 != [Audience::Nobody] {
+            shared.extend((0..WALLS).map(|number| format!("{}-{number}", wall_name(party))));
+        }
+        for object in shared {
+            eventually(&format!("{object} has its one owner"), || {
+                let entry = user.run(&format!("where '{}' --json", id_of(&object))).stdout;
+                serde_json::from_str::<Value>(&entry).is_ok_and(|entry| entry["owner"] == name)
+            });
+        }
+        eventually(&format!("`verify` finds nothing at {name}"), || user.run("verify").code == 0);
     }
 
     /// Learns what became of a party's writes whose answers were lost.

@@ -60,6 +60,11 @@ impl Server {
 
     /// Starts it again, after [`Server::kill`] or [`Server::stop`].
     pub fn start(&mut self) {
+        assert!(self.try_start(), "{} did not start:\n{}", self.name, self.log());
+    }
+
+    /// Says whether it started.
+    pub fn try_start(&mut self) -> bool {
         let log =
             File::options().create(true).append(true).open(self.dir.with_extension("log")).unwrap();
         let earlier = self.log().matches(" listening on ").count();
@@ -76,7 +81,7 @@ impl Server {
         });
         let has_ended = process.try_wait().unwrap().is_some();
         self.process = Some(process);
-        assert!(!has_ended, "{} did not start:\n{}", self.name, self.log());
+        !has_ended
     }
 
     /// `kill -9`.

@@ -45,8 +45,9 @@ impl PartyClient {
             upload: Some(upload),
             ..if is_first { request.clone() } else { CheckInRequest::default() }
         };
+        let channel = file.channel(&self.connection);
         file.send(wrap, |pieces| async {
-            call!(self, models_client::ModelsClient.check_in(pieces))
+            call!(self, channel => models_client::ModelsClient.check_in(pieces))
         })
         .await
     }
@@ -75,8 +76,9 @@ impl PartyClient {
             piece.piece.get_or_insert_default().upload = Some(upload);
             piece
         };
+        let channel = file.channel(&self.connection);
         let send = |pieces| async {
-            let client = models_client::ModelsClient::new(self.connection.channel());
+            let client = models_client::ModelsClient::new(channel);
             match client
                 .max_decoding_message_size(crate::MAX_MESSAGE_BYTES)
                 .check_in_with_options(pieces)

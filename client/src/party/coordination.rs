@@ -78,7 +78,10 @@ impl PartyClient {
             upload: Some(upload),
             ..if is_first { request.clone() } else { PutTableRequest::default() }
         };
-        let call = |pieces| async { call!(self, tables_client::TablesClient.put_table(pieces)) };
+        let channel = file.channel(&self.connection);
+        let call = |pieces| async {
+            call!(self, channel => tables_client::TablesClient.put_table(pieces))
+        };
         self.merged(file.send(wrap, call).await?).await
     }
 

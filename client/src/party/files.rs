@@ -10,11 +10,14 @@ use ifcfed_proto::v1::{Download, Upload, Warning};
 use parking_lot::Mutex;
 use tokio::io::AsyncReadExt;
 use tonic::Streaming;
+use tonic::service::interceptor::InterceptedService;
 
 use super::PartyClient;
-use crate::{Error, Result};
+use crate::connection::Bearer;
+use crate::{Connection, Error, Result, Resuming};
 
 const PIECE_BYTES: usize = 512 << 10;
+const RESUMED_BYTES: u64 = 128 << 10;
 
 /// Is told how many more bytes have been sent or received.
 pub type Progress = Arc<dyn Fn(u64) + Send + Sync>;
@@ -36,6 +39,12 @@ impl FileUpload {
     /// The file at `path`, with the defaults.
     pub fn new(path: impl Into<PathBuf>) -> FileUpload {
         FileUpload { path: path.into(), ..FileUpload::default() }
+    }
+
+    /// The channel to send it on. A server keeps the place of a broken upload for a while, which a
+    /// small file is not worth.
+    pub(super) fn channel(&self, connection: &Connection) -> InterceptedService<Resuming, Bearer> {
+        connection.resuming_if(self.path.metadata().is_ok_and(|about| about.len() >= RESUMED_BYTES))
     }
 
     /// Makes a call whose request is the file, in pieces that `wrap` turns into messages.

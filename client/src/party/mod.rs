@@ -18,8 +18,11 @@ use crate::{Connection, Error, Profile, ProfileKind, Result};
 
 /// Sends a request through the generated client of a service, and gives its answer.
 macro_rules! call {
-    ($party:ident, $module:ident::$client:ident.$method:ident($request:expr)) => {{
-        let client = ifcfed_proto::v1::$module::$client::new($party.connection.channel());
+    ($party:ident, $module:ident::$client:ident.$method:ident($request:expr)) => {
+        call!($party, $party.connection.channel() => $module::$client.$method($request))
+    };
+    ($party:ident, $channel:expr => $module:ident::$client:ident.$method:ident($request:expr)) => {{
+        let client = ifcfed_proto::v1::$module::$client::new($channel);
         let reply =
             client.max_decoding_message_size(crate::MAX_MESSAGE_BYTES).$method($request).await;
         reply.map(tonic::Response::into_inner).map_err(|status| $party.connection.error(status))

@@ -69,10 +69,7 @@ fn what_is_no_model_is_refused_as_what_it_is() {
 #[test]
 fn a_meter_hears_of_the_unpacked_text_and_can_end_the_reading() {
     let text = include_bytes!("house.ifc");
-    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-    archive.start_file("house.ifc", zip::write::SimpleFileOptions::default()).unwrap();
-    std::io::Write::write_all(&mut archive, text).unwrap();
-    for file in [text.to_vec(), archive.finish().unwrap().into_inner()] {
+    for file in [text.to_vec(), zipped(&[("house.ifc", text)])] {
         let (options, mut total) = (Default::default(), 0);
         let count = |bytes| {
             total += bytes;

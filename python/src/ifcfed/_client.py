@@ -12,6 +12,7 @@ from ifcfed._errors import BadInput, Error, calling, warn
 from ifcfed._files import PathLike, Source
 from ifcfed._profile import Profile
 from ifcfed._results import CheckOut, Integration, Row, SavedFile, row_of
+from ifcfed._resuming import resumed
 from ifcfed._sharing import Names, Sharing, listed
 from ifcfed._views import ViewLike, to_wire
 from ifcfed._watch import Watch
@@ -124,9 +125,14 @@ class Client(Sharing):
         pieces = _files.sending(file, first, lambda upload: Request(upload=upload))
         with pieces as requests, calling(self._server):
             if options is None:
-                done = self._models.CheckIn(requests)
+                done = resumed(
+                    lambda sent, headers: self._models.CheckIn(sent, metadata=headers), requests
+                )
             else:
-                done = self._models.CheckInWithOptions(_with_options(options, requests))
+                done = resumed(
+                    lambda sent, headers: self._models.CheckInWithOptions(sent, metadata=headers),
+                    _with_options(options, requests),
+                )
         warn(done.warnings)
         return done
 

@@ -14,7 +14,8 @@ from ifcfed._errors import BadInput, Error, touching, warn
 from ifcfed._results import SavedFile
 from ifcfed.v1.content_pb2 import Download, Upload
 
-_PIECE_BYTES = 512 << 10
+# An upload that breaks off goes on from the start of a piece.
+_PIECE_BYTES = 128 << 10
 
 
 @runtime_checkable

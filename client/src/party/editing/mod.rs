@@ -52,8 +52,9 @@ impl PartyClient {
             upload: Some(upload),
             ..if is_first { request.clone() } else { IntegrateRequest::default() }
         };
+        let channel = file.channel(&self.connection);
         file.send(wrap, |pieces| async {
-            let replies = call!(self, editing_client::EditingClient.integrate(pieces))?;
+            let replies = call!(self, channel => editing_client::EditingClient.integrate(pieces))?;
             self.report(replies, |piece| &mut piece.report).await
         })
         .await
@@ -76,8 +77,10 @@ impl PartyClient {
                     upload: Some(upload),
                     ..if is_first { request.clone() } else { DiffRequest::default() }
                 };
+                let channel = file.channel(&self.connection);
                 file.send(wrap, |pieces| async {
-                    let replies = call!(self, editing_client::EditingClient.diff(pieces))?;
+                    let replies =
+                        call!(self, channel => editing_client::EditingClient.diff(pieces))?;
                     self.report(replies, |piece| &mut piece.report).await
                 })
                 .await?
