@@ -18,7 +18,7 @@ use tonic::{
 
 use crate::{
     Error, Result, Resuming,
-    link::{Link, PING_INTERVAL, PING_TIMEOUT},
+    link::{Link, PING_INTERVAL, PING_TIMEOUT, STREAM_WINDOW},
     names, pieces, tls,
 };
 
@@ -27,7 +27,6 @@ pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub(crate) const STREAM_WINDOW: u32 = 8 << 20;
 pub(crate) const CONNECTION_WINDOW: u32 = 32 << 20;
 pub(crate) const FRAME_BYTES: u32 = 256 << 10;
 

@@ -17,6 +17,8 @@ use tonic::transport::server::Connected;
 pub const PING_INTERVAL: Duration = Duration::from_secs(3);
 /// An unanswered ping ends no connection, in effect.
 pub const PING_TIMEOUT: Duration = Duration::from_hours(24);
+/// How far the sender of one call may get ahead of its receiver.
+pub const STREAM_WINDOW: u32 = 8 << 20;
 const SILENCE: Duration = Duration::from_secs(13);
 /// An empty frame of a type that HTTP/2 leaves unused, which every receiver must ignore.
 const SIGN_OF_LIFE: &[u8] = &[0, 0, 0, 0xfe, 0, 0, 0, 0, 0];

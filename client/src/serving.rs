@@ -146,7 +146,7 @@ fn host_name() -> String {
 /// `number` and, once a handler records it, `caller`.
 pub fn server() -> Server<Stack<Timing, Identity>> {
     Server::builder()
-        .initial_stream_window_size(connection::STREAM_WINDOW)
+        .initial_stream_window_size(link::STREAM_WINDOW)
         .initial_connection_window_size(connection::CONNECTION_WINDOW)
         .max_frame_size(connection::FRAME_BYTES)
         .http2_keepalive_interval(Some(link::PING_INTERVAL))

@@ -14,7 +14,7 @@ use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::HeaderMap;
 
-use crate::connection::STREAM_WINDOW;
+use crate::link::STREAM_WINDOW;
 
 /// Flow control lets a sender get one window ahead of the receiver, and some buffers.
 const KEPT_BYTES: u64 = 2 * STREAM_WINDOW as u64;
