@@ -1,7 +1,7 @@
 //! A controller's own folder, and finding or creating its project.
 
 use std::{
-    fs::{self, File, TryLockError},
+    fs::{File, TryLockError},
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -154,10 +154,7 @@ impl Folder {
         let (path, bytes, is_new) = (self.path.clone(), archive.to_bytes(), *seen != now);
         seen.clone_from(&now);
         let write = move || {
-            let membership = path.join(MEMBERSHIP_FILE);
-            if !fs::read(&membership).is_ok_and(|saved| saved == bytes) {
-                files::write_private(&membership, &bytes)?;
-            }
+            files::write_private(&path.join(MEMBERSHIP_FILE), &bytes)?;
             let now = now.filter(|_| is_new);
             now.map_or(Ok(()), |now| files::write_toml(&path.join(LAST_SEEN_FILE), &now))
         };

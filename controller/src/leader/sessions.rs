@@ -11,7 +11,7 @@ use super::{Leader, offers, state::State};
 use crate::{
     index::{Key, KeyMap},
     store::{
-        journal::Batch,
+        journal::{BATCH_OPS, Batch},
         records::{Controller, PARTIES, Party},
     },
 };
@@ -184,7 +184,8 @@ impl Leader {
         for (name, party) in self.state.read().members() {
             let mut presence = self.presence.lock();
             let PartyProgress { change, cursors, .. } = presence.of(name);
-            if (*change, &*cursors) != (party.change, &party.cursors) && batch.ops.len() < 100 {
+            if (*change, &*cursors) != (party.change, &party.cursors) && batch.ops.len() < BATCH_OPS
+            {
                 let party = Party { change: *change, cursors: cursors.clone(), ..party.clone() };
                 batch.put(PARTIES, name, &party);
             }
